@@ -1,0 +1,60 @@
+"""Functions that return functions: hand jackfn a statistic, and get back its jackknife.
+
+>>> from jackfn import jack_se, jackknife
+>>> round(jack_se(np.mean)([1, 2, 4, 9]), 4)
+1.7795
+
+Start with `jackknife`, which gives everything at once, or decorate your statistic with `jack_me`.
+The `by_*` schemes leave out more than single rows, `jack_diagnose` tells whether the jackknife
+suits a statistic, and `cross_validate` and `jack_predict` do the same work for prediction.
+`python -m jackfn` gives a short tour.
+"""
+
+from jackfn import datasets
+from jackfn._diagnose import jack_diagnose
+from jackfn._errors import JackknifeWarning, ReplicateError, TraceError
+from jackfn._factories import jack_bias, jack_ci, jack_cov, jack_replicates, jack_se, jackknife
+from jackfn._jack_me import jack_me
+from jackfn._leeuw import average, dispersion, jack_average, jack_dispersion, jack_pseudo_values
+from jackfn._predict.intervals import jack_predict
+from jackfn._predict.linear import least_squares, polynomial
+from jackfn._predict.validation import cross_validate
+from jackfn._replicates import from_replicates
+from jackfn._result import JackknifeResult, combine
+from jackfn._schemes.cells import by_cell
+from jackfn._schemes.groups import by_block, by_group
+from jackfn._schemes.strata import by_sample, by_stratum
+from jackfn._schemes.subsets import by_subset
+
+__all__ = [
+    "JackknifeResult",
+    "JackknifeWarning",
+    "ReplicateError",
+    "TraceError",
+    "average",
+    "by_block",
+    "by_cell",
+    "by_group",
+    "by_sample",
+    "by_stratum",
+    "by_subset",
+    "combine",
+    "cross_validate",
+    "datasets",
+    "dispersion",
+    "from_replicates",
+    "jack_average",
+    "jack_bias",
+    "jack_ci",
+    "jack_cov",
+    "jack_diagnose",
+    "jack_dispersion",
+    "jack_me",
+    "jack_predict",
+    "jack_pseudo_values",
+    "jack_replicates",
+    "jack_se",
+    "jackknife",
+    "least_squares",
+    "polynomial",
+]

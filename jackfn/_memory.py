@@ -1,0 +1,46 @@
+"""Refusing, before any work is done, an array that would not fit in memory."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+_ALWAYS_FITS = 2**26
+_CONTROL_GROUPS = (
+    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
+    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "rss"),
+)
+
+
+def require_memory(size: int, what: str, remedy: str) -> None:
+    """Raise `ValueError` unless `size` bytes are free."""
+    if size > _ALWAYS_FITS and size > (free := min(_headrooms(), default=size)):
+        raise ValueError(
+            f"{what} would need {size / 2**30:,.1f} GiB, "
+            f"and {max(free, 0) / 2**30:,.1f} GiB of memory is available. {remedy}"
+        )
+
+
+def _headrooms() -> Iterator[int]:
+    """The bytes left under each limit that this system lets us read."""
+    unreadable = suppress(OSError, ValueError)
+    with unreadable:
+        yield 1024 * _field("/proc/meminfo", "MemAvailable:")
+    for limit, usage, name in _CONTROL_GROUPS:
+        with unreadable:
+            yield int(Path(limit).read_text()) - _field(usage, name)
+    if sys.platform != "win32":
+        import resource
+
+        with unreadable:
+            yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if cap != resource.RLIM_INFINITY:
+            with unreadable:
+                yield cap - 1024 * _field("/proc/self/status", "VmSize:")
+
+
+def _field(path: str, name: str) -> int:
+    words = Path(path).read_text().split()
+    return int(words[words.index(name) + 1])

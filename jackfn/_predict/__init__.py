@@ -1,0 +1,1 @@
+"""Prediction: cross-validation and jackknife+, on the jackknife's samples, schemes and workers."""

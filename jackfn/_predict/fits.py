@@ -1,0 +1,129 @@
+"""Fitting a learner on every fold: by real fits, or by the linear shortcut."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jackfn._containers import Container
+from jackfn._errors import ReplicateError, TraceError
+from jackfn._options import Options
+from jackfn._predict.folds import Folds
+from jackfn._predict.learners import fitter, predictions, targets
+from jackfn._predict.linear import LinearModel, NoShortcut, as_linear
+from jackfn._sample import Sample, missing_rows
+from jackfn._types import Array, Function
+from jackfn._workers import batches
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """The fits of all the folds. Those in `models` are real; the others are columns of `linear`.
+
+    `held_out` has each fold's predictions for its test rows, one fold after another.
+    """
+
+    count: int
+    held_out: Array
+    models: dict[int, Function] = field(default_factory=dict)
+    linear: LinearModel | None = None
+    reason: str = ""
+
+    def predict(self, new: Container, rows: Array) -> Array:
+        """Every fit's predictions for these rows, with a column for each fit."""
+        if self.linear is None:
+            values = np.empty((len(rows), self.count))
+        else:
+            values = self.linear(new.take(rows))
+        for fold, model in self.models.items():
+            values[:, fold] = predictions(model, new.take(rows), rows.shape)
+        return values
+
+
+def fit_all(learner: Any, sample: Sample) -> Function:
+    args, kwargs = sample.whole()
+    return fitter(learner)(*args, **kwargs)  # type: ignore[no-any-return]
+
+
+def fit_folds(learner: Any, sample: Sample, folds: Folds, options: Options, keep: bool) -> Fits:
+    """With `keep`, the fitted models are kept for new rows."""
+    count, reason = len(folds.tests), 'engine="loop" was asked for'
+    if options.engine != "loop":
+        try:
+            return _shortcut(learner, sample, folds, options)
+        except NoShortcut as stop:
+            reason = str(stop)
+            if options.engine == "trace":
+                raise TraceError(f'There is no shortcut: {stop}. engine="auto" refits.') from None
+    advice = (
+        f"Each is a real fit, because {reason}. Fewer folds (folds=10) or n_jobs=-1 would help."
+    )
+    outcomes = _refit(learner, sample, folds, range(count), options, keep, advice)
+    held_out = np.concatenate([values for _, values in outcomes.values() if len(values)] or [[]])
+    models = {fold: model for fold, (model, _) in outcomes.items() if keep}
+    return Fits(count, held_out, models, reason=reason)
+
+
+def _shortcut(learner: Any, sample: Sample, folds: Folds, options: Options) -> Fits:
+    linear, y = as_linear(learner, sample), targets(sample)
+    if not folds.leave_one_out:
+        raise NoShortcut("the folds are not single rows")
+    if y.ndim != 1 or y.dtype.kind not in "biuf":
+        raise NoShortcut("the target is not one real number")
+    weights = sample.parts["sample_weight"].data if "sample_weight" in sample.parts else None
+    try:
+        fits, held_out, unsure = linear.leave_one_out(sample.first.data, y, weights)
+    except (TypeError, ValueError) as error:
+        raise NoShortcut(f"the data do not suit it ({error})") from None
+    if len(unsure) > max(20, len(y) // 2):
+        raise NoShortcut("most rows have a leverage near 1, or the columns are nearly collinear")
+
+    # As with a trace, a real fit checks the most extreme of the rest.
+    errors = np.abs(y - held_out)
+    errors[unsure] = 0
+    check = int(errors.argmax())
+    outcomes = _refit(learner, sample, folds, sorted({check, *unsure.tolist()}), options, True, "")
+    allowed = 1e-6 * errors[check] + 1e-12 * np.abs(y).max()
+    if check not in unsure and not abs(outcomes[check][1][0] - held_out[check]) <= allowed:
+        raise NoShortcut("it disagreed with a real fit")
+    held_out[unsure] = [outcomes[row][1][0] for row in unsure]
+    return Fits(len(y), held_out, {row: outcomes[row][0] for row in unsure.tolist()}, fits)
+
+
+def _refit(
+    learner: Any,
+    sample: Sample,
+    folds: Folds,
+    chosen: Sequence[int],
+    options: Options,
+    keep: bool,
+    advice: str,
+) -> dict[int, tuple[Any, Array]]:
+    task = partial(_fit_fold, fitter(learner), sample, folds.train, folds.tests, keep)
+    n_jobs, progress = (
+        (options.n_jobs, options.progress) if advice or len(chosen) > 1 else (1, False)
+    )
+    outcomes: dict[int, tuple[Any, Array]] = {}
+    with closing(batches(task, chosen, n_jobs=n_jobs, progress=progress, advice=advice)) as done:
+        for batch in done:
+            for fold, error in batch.errors.items():
+                raise ReplicateError(
+                    f"The fit for {folds.name(fold)} failed with {type(error).__name__}: "
+                    f"{str(error).rstrip('.')}. Mend the learner, or choose other folds."
+                ) from error
+            outcomes |= zip(batch.units, batch.values)
+    return outcomes
+
+
+def _fit_fold(
+    fit: Function, sample: Sample, train: Function, tests: Any, keep: bool, fold: int
+) -> tuple[Any, Array]:
+    args, kwargs = sample.take(train(fold))
+    model, test = fit(*args, **kwargs), tests[fold]
+    values = predictions(model, sample.first.take(test), test.shape) if len(test) else np.empty(0)
+    if missing_rows(values).any():
+        raise ValueError("a prediction is missing or NaN")
+    return model if keep else None, values

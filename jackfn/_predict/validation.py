@@ -1,0 +1,125 @@
+"""`cross_validate`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from jackfn._errors import listing
+from jackfn._naming import Derived, derive
+from jackfn._options import Options
+from jackfn._predict.fits import fit_folds
+from jackfn._predict.folds import checked, folds_of
+from jackfn._predict.learners import fitter, targets, training_sample
+from jackfn._types import Array, Function, read_only
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """`error` is the mean of the held-out `losses`, and `se` its standard error.
+
+    `losses` and `predictions` are in row order, for the rows that were held out. `engine` is
+    "trace" if one factorisation gave all the fits; otherwise `engine_reason` says why not.
+    """
+
+    error: float
+    se: float
+    losses: Array
+    predictions: Array
+    engine: str
+    engine_reason: str
+
+    def __repr__(self) -> str:
+        return f"Cross-validation of {len(self.losses):,} rows: error {self.error:.4g}, SE {self.se:.4g}"
+
+
+def cross_validate(
+    learner: Any,
+    folds: Any = None,
+    loss: Function | None = None,
+    rng: Any = None,
+    *,
+    per_row: str | Sequence[str] = (),
+    engine: Literal["auto", "loop", "trace"] = "auto",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Derived[..., CrossValidation]:
+    """The function of `(X, y)` that gives a learner's held-out error.
+
+    A learner is a function `fit(X, y) -> predict`, or a scikit-learn estimator, which is cloned.
+    `folds` is `None` (leave one out), a count (shuffled if `rng` is given), `by_group(...)`,
+    `by_block(...)`, a scikit-learn splitter, or a list of `(train, test)` row numbers.
+    `loss(y, predicted)` gets arrays and returns one loss per row; it is squared error by default.
+
+    >>> from jackfn import datasets, polynomial
+    >>> cross_validate(polynomial(1))(*datasets.steam().T)
+    Cross-validation of 25 rows: error 0.8598, SE 0.1765
+    """
+    fitter(learner)
+    folds = checked(folds, rng)
+    if loss is not None and not callable(loss):
+        raise TypeError(f"loss must be a function loss(y, predicted), not {loss!r}.")
+    options = Options(per_row=per_row, engine=engine, n_jobs=n_jobs, progress=progress)
+
+    def validate(X: Any, y: Any, **keywords: Any) -> CrossValidation:
+        sample = training_sample(X, y, keywords, options.per_row)
+        truth = targets(sample)
+        if loss is None:
+            _as_numbers(truth)
+        split = folds_of(sample, folds, rng)
+        fits = fit_folds(learner, sample, split, options, keep=False)
+        rows = split.tested()
+        order = np.argsort(rows)
+        predicted = fits.held_out[order]
+        losses = _losses(loss or _squared_error, truth[rows[order]], predicted.copy())
+        return CrossValidation(
+            float(losses.mean()),
+            _standard_error(losses, split.clusters),
+            read_only(losses),
+            read_only(predicted),
+            "loop" if fits.reason else "trace",
+            fits.reason,
+        )
+
+    given = {"folds": folds, "loss": loss, "rng": rng, **options.changed()}
+    return derive(cross_validate, learner, given, validate, own_signature=True)
+
+
+def _as_numbers(values: Array) -> Array:
+    if values.dtype.kind in "biufc" or not any(isinstance(v, str) for v in values.flat):
+        return values.astype(complex if values.dtype.kind == "c" else float)
+    raise TypeError(
+        "Squared error needs numbers. For labels, count the misses: "
+        "loss=lambda y, predicted: y != predicted."
+    )
+
+
+def _squared_error(y: Array, predicted: Array) -> Any:
+    if y.shape != predicted.shape:
+        raise ValueError(
+            f"The predictions have shape {predicted.shape}, but the targets {y.shape}."
+        )
+    return (np.abs(_as_numbers(y) - _as_numbers(predicted)) ** 2).reshape(len(y), -1).mean(axis=1)
+
+
+def _losses(loss: Function, y: Array, predicted: Array) -> Array:
+    losses = np.array(loss(y, predicted), float)
+    if losses.shape != (len(y),):
+        raise ValueError(
+            f"loss(y, predicted) must return one loss for each of the {len(y)} rows, but gave shape "
+            f"{losses.shape}. Leave the averaging out: loss=lambda y, predicted: abs(y - predicted)."
+        )
+    if len(lost := np.flatnonzero(np.isnan(losses))):
+        raise ValueError(f"The loss is NaN for held-out rows {listing(lost.tolist())}; mend it.")
+    return losses
+
+
+def _standard_error(losses: Array, clusters: Array | None) -> float:
+    """The jackknife error of the mean loss, leaving out a row or else a whole cluster."""
+    if len(losses) < 2 or np.isinf(losses).any():
+        return np.nan
+    if clusters is None:
+        return float(losses.std(ddof=1) / np.sqrt(len(losses)))
+    means = np.bincount(clusters, losses.mean() - losses) / (len(losses) - np.bincount(clusters))
+    return float(np.sqrt((len(means) - 1) * means.var()))

@@ -1,0 +1,48 @@
+"""Results from replicates that were computed elsewhere."""
+
+from typing import Any
+
+import numpy as np
+
+from jackfn._layout import Mismatch, tabulate
+from jackfn._options import Options
+from jackfn._result import JackknifeResult, conclude
+from jackfn._sample import sample_of
+from jackfn._schemes.base import ByRow, Scheme
+from jackfn._types import is_pandas
+
+
+def from_replicates(
+    replicates: Any, estimate: Any = None, *, delete: Scheme | None = None, on_failure: str = "warn"
+) -> JackknifeResult:
+    """A result from leave-one-out values, stacked on the first axis.
+
+    Errors and covariances need no `estimate`; bias, pseudo-values and intervals do. `delete` says
+    what each replicate left out if not one row: `by_block` (blocks are taken to be equal) or
+    `by_group`. Missing replicates are NaN, and `on_failure="omit"` does without them.
+
+    >>> round(from_replicates([5, 14 / 3, 4, 7 / 3], estimate=4).se, 4)
+    1.7795
+    """
+    options = Options(delete=delete, on_failure=on_failure)
+    layout, table = tabulate(replicates)
+    scheme = delete or ByRow()
+    rows = np.empty((scheme._rows_behind(len(table)), 0))
+    if delete is None and is_pandas(replicates):
+        rows = replicates
+    design = scheme._plan(sample_of([rows], {}, ())).design
+    if len(design.units) != len(table):
+        raise ValueError(
+            f"{scheme!r} makes {len(design.units)} replicates, but {len(table)} were given. "
+            "Give one for each, with NaN for those that are missing."
+        )
+    try:
+        flat = None if estimate is None else layout.flatten(estimate)
+    except Mismatch as mismatch:
+        raise ValueError(
+            "The estimate {}, but a replicate {}. Stack the replicates on the first axis.".format(
+                *mismatch.args
+            )
+        ) from None
+    engine = "loop", "the replicates were computed elsewhere"
+    return conclude(table, flat, layout, design, options, engine)._checked()

@@ -1,0 +1,67 @@
+"""Labels of groups and strata: one per row, turned into codes 0, 1, 2 and so on."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from jackfn._containers import is_collection
+from jackfn._errors import listing
+from jackfn._sample import Sample, missing_rows
+from jackfn._types import Array, is_a, is_pandas, read_only
+
+
+def freeze(values: Any) -> Any:
+    """A scheme's own copy of its labels, which later changes to the caller's cannot reach."""
+    if isinstance(values, Iterator | list | range):
+        return tuple(values)
+    return read_only(values.copy()) if isinstance(values, np.ndarray) else copy(values)
+
+
+def per_row_values(values: Any, sample: Sample, what: str) -> Any:
+    """The values themselves, or the column that they name, checked against the sample."""
+    if not is_collection(values):
+        values = sample.column(values, what)
+    if isinstance(values, set | frozenset | dict) or len(getattr(values, "shape", "1")) != 1:
+        raise ValueError(f"{what} must be one-dimensional, with one value per row in row order.")
+    if len(values) != sample.n:
+        raise ValueError(
+            f"{what} has {len(values)} values, but the data have {sample.n} rows; "
+            "give one value per row."
+        )
+    if len(missing := np.flatnonzero(missing_rows(values))):
+        raise ValueError(
+            f"{what} has missing values, at row numbers {listing(missing.tolist())}. "
+            "Fill them in, or drop those rows from the data."
+        )
+    return values
+
+
+def factorize(labels: Any, sample: Sample, what: str) -> tuple[Array, Sequence[Any]]:
+    """Each row's code, and the labels in use, sorted where they can be."""
+    values = per_row_values(labels, sample, what)
+    if is_pandas(values) or is_a(values, "pandas", "Index", "Categorical"):
+        import pandas as pd
+
+        codes, names = pd.factorize(values, sort=True)
+        return codes, list(names)
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        names, codes = np.unique(np.asarray(values), return_inverse=True)
+        return codes, list(names)
+    names = list(dict.fromkeys(values))
+    with suppress(TypeError):
+        names = sorted(names)
+    places = {name: place for place, name in enumerate(names)}
+    return np.array([places[value] for value in values], np.intp), names
+
+
+def others(codes: Array, dropped: int | Array) -> Array:
+    """The places that hold none of the `dropped` codes."""
+    return np.flatnonzero(codes != dropped if np.ndim(dropped) == 0 else ~np.isin(codes, dropped))
+
+
+def members(codes: Array) -> list[Array]:
+    """The places that hold code 0, those that hold code 1, and so on."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

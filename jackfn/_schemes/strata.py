@@ -1,0 +1,233 @@
+"""Independent samples, and the strata of a survey."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jackfn._containers import is_collection
+from jackfn._design import Design, Stratum, Units, named
+from jackfn._errors import listing
+from jackfn._sample import Sample
+from jackfn._schemes.base import Plan, Scheme, require_two
+from jackfn._schemes.labels import factorize, freeze, members, others, per_row_values
+from jackfn._types import Array, Call, is_a
+
+
+def by_sample() -> Scheme:
+    """Treat the positional arguments as independent samples, and leave out one row of one.
+
+    A unit is named (position of the argument, row).
+
+    >>> from jackfn import jack_se
+    >>> difference = jack_se(lambda a, b: np.mean(a) - np.mean(b), delete=by_sample())
+    >>> round(difference([1, 2, 6], [0, 1, 3, 4, 12]), 4)
+    2.6141
+    """
+    return BySample()
+
+
+def by_stratum(
+    strata: Any, groups: Any = None, weights: Any = None, population: Any = None
+) -> Scheme:
+    """Leave out one row, or one cluster of `groups`, from one stratum of a survey.
+
+    `weights` names the column or `per_row` keyword that the statistic reads; the rest of the
+    stratum has it scaled up by n_h / (n_h - 1). `population` is the number of units in each row's
+    stratum, for the finite population correction. `strata`, `groups` and `population` have one
+    value per row, or name a column. A unit is named (stratum, row or cluster).
+
+    >>> from jackfn import jack_cov
+    >>> survey = {"y": np.array([1, 3, 2, 4, 9]), "w": np.ones(5), "region": list("aabbb")}
+    >>> total = jack_cov(lambda d: d["w"] @ d["y"], delete=by_stratum("region", weights="w"))
+    >>> round(total(survey), 4)
+    43.0
+    """
+    if is_collection(weights):
+        raise TypeError(
+            "weights= takes the name of the column or per_row keyword that the statistic reads, "
+            "not the weights themselves: the statistic must get to see them rescaled."
+        )
+    return ByStratum(freeze(strata), freeze(groups), weights, freeze(population))
+
+
+@dataclass(frozen=True, repr=False)
+class BySample(Scheme):
+    def _plan(self, sample: Sample) -> Plan:
+        if not all(isinstance(key, int) for key in sample.parts):
+            raise ValueError(
+                "by_sample() cannot tell which sample a per_row keyword belongs to. "
+                "Make it a column of that sample."
+            )
+        keys, parts = list(sample.parts), list(sample.parts.values())
+        for part in parts:
+            require_two(part.n, "row", "That holds for each sample; pass a constant by keyword.")
+        edges = np.cumsum([0] + [part.n for part in parts])
+        owners = {key: np.arange(start, stop) for key, start, stop in zip(keys, edges, edges[1:])}
+        indexes = {key: part.index() for key, part in sample.parts.items()}
+        n = int(edges[-1])
+        units = Units(range(n), partial(_sample_unit, indexes, edges))
+        strata = tuple(Stratum(len(rows), rows) for rows in owners.values())
+        design = Design(repr(self), "(sample, row) pair", n, None, units, strata)
+        return Plan(design, sample.whole, partial(_without_sample_rows, sample, owners), owners)
+
+
+def _sample_unit(indexes: dict[Any, Sequence[Any]], edges: Array, unit: int) -> tuple[Any, Any]:
+    place = np.searchsorted(edges, unit, side="right") - 1
+    key = list(indexes)[place]
+    return key, indexes[key][unit - edges[place]]
+
+
+def _without_sample_rows(sample: Sample, owners: dict[Any, Array], units: Any) -> Call:
+    return sample.call({k: part.take(others(owners[k], units)) for k, part in sample.parts.items()})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ByStratum(Scheme):
+    strata: Any
+    groups: Any
+    weights: Any
+    population: Any
+
+    def _plan(self, sample: Sample) -> Plan:
+        n = sample.n
+        require_two(n, "row")
+        row_strata, names = factorize(self.strata, sample, "by_stratum's strata")
+        if self.groups is None:
+            owners, unit_strata, labels = np.arange(n), row_strata, named(sample.index())
+        else:
+            codes, clusters = factorize(self.groups, sample, "by_stratum's groups")
+            pairs, owners = np.unique(row_strata * len(clusters) + codes, return_inverse=True)
+            unit_strata, labels = (
+                pairs // len(clusters),
+                named(clusters).take(pairs % len(clusters)),
+            )
+        sizes = np.bincount(unit_strata)
+        if (sizes < 2).any():
+            lonely = listing(named(names).take(np.flatnonzero(sizes < 2)))
+            raise ValueError(
+                f"A stratum with only one unit has no variance to estimate: {lonely}. "
+                "Merge it with a similar stratum."
+            )
+        corrections = 1 - sizes / self._populations(sample, row_strata, sizes, names)
+        strata = tuple(
+            Stratum(len(units), units, correction=correction)
+            for units, correction in zip(members(unit_strata), corrections)
+        )
+        units = Units(
+            range(len(labels)), partial(_stratum_unit, named(names).take(unit_strata), labels)
+        )
+        noun = "(stratum, row) pair" if self.groups is None else "(stratum, group) pair"
+        design = Design(repr(self), noun, n, len(units) - len(names), units, strata)
+        weights = self._weights(sample)
+        replicate = _Reweighted(
+            sample, self.weights, weights, owners, row_strata, unit_strata, sizes
+        )
+        traceable = dict.fromkeys(sample.parts, owners) if weights is None else None
+        return Plan(design, replicate.whole, replicate.without, traceable, rescaled=not traceable)
+
+    def _populations(self, sample: Sample, codes: Array, sizes: Array, names: Any) -> Any:
+        if self.population is None:
+            return np.inf
+        per_row = _floats(self.population, sample, "by_stratum's population")
+        populations = np.empty(len(sizes))
+        populations[codes] = per_row
+        wrong = np.union1d(
+            codes[populations[codes] != per_row], np.flatnonzero(populations < sizes)
+        )
+        if len(wrong):
+            raise ValueError(
+                "population must be the number of units in the whole stratum: the same on each of "
+                f"its rows, and at least the number sampled. Check {listing(named(names).take(wrong))}."
+            )
+        return populations
+
+    def _weights(self, sample: Sample) -> Array | None:
+        if self.weights is None:
+            return None
+        source = self.weights
+        if source in sample.kwargs:
+            if source not in sample.parts:
+                raise ValueError(
+                    f"Add per_row={source!r}, so that the weights are cut with the rows."
+                )
+            source = sample.parts[source].data
+        weights = _floats(source, sample, "by_stratum's weights")
+        if not (np.isfinite(weights) & (weights >= 0)).all():
+            raise ValueError("by_stratum's weights must be finite and not negative; correct them.")
+        return weights
+
+
+def _floats(values: Any, sample: Sample, what: str) -> Array:
+    values = per_row_values(values, sample, what)
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{what} must be numbers; convert them first.") from None
+
+
+def _stratum_unit(strata: Units, labels: Units, unit: int) -> tuple[Any, Any]:
+    return strata[unit], labels[unit]
+
+
+@dataclass(frozen=True, eq=False)
+class _Reweighted:
+    """The calls of a survey, in which the rest of a stratum makes up for its missing unit."""
+
+    sample: Sample
+    name: Any
+    weights: Array | None
+    owners: Array
+    row_strata: Array
+    unit_strata: Array
+    sizes: Array
+
+    def whole(self) -> Call:
+        call = self.sample.whole()
+        return call if self.weights is None else self._with(call, self.weights.copy())
+
+    def without(self, units: Any) -> Call:
+        kept = others(self.owners, units)
+        call = self.sample.take(kept)
+        if self.weights is None:
+            return call
+        left = self.sizes - np.bincount(
+            np.ravel(self.unit_strata[units]), minlength=len(self.sizes)
+        )
+        return self._with(call, self.weights[kept] * (self.sizes / left)[self.row_strata[kept]])
+
+    def _with(self, call: Call, weights: Array) -> Call:
+        args, kwargs = call
+        key = next(iter(self.sample.parts))
+        holder: Any = args if isinstance(key, int) else kwargs
+        if self.name in kwargs:
+            kwargs[self.name] = _like(kwargs[self.name], weights)
+        else:
+            holder[key] = _with_column(holder[key], self.name, weights)
+        return call
+
+
+def _like(column: Any, values: Array) -> Any:
+    """New values in the container type of the old."""
+    if is_a(column, "pandas", "Series"):
+        return type(column)(values, column.index, name=column.name)
+    if is_a(column, "polars", "Series"):
+        return type(column)(column.name, values)
+    return type(column)(values.tolist()) if isinstance(column, list | tuple) else values
+
+
+def _with_column(data: Any, name: Any, values: Array) -> Any:
+    """`data`, which is already a copy, with a column replaced by floats."""
+    if is_a(data, "polars", "DataFrame"):
+        return data.with_columns(_like(data[name], values))
+    if not isinstance(data, np.ndarray):
+        data[name] = _like(data[name], values)
+    elif data.dtype.names:
+        data = data.astype([(f, float if f == name else data.dtype[f]) for f in data.dtype.names])
+        data[name] = values
+    else:
+        data = data.astype(np.result_type(data, float))
+        data[:, name] = values
+    return data

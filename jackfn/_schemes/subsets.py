@@ -1,0 +1,83 @@
+"""Leaving out d rows at once."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, combinations
+from typing import Any
+
+import numpy as np
+
+from jackfn._design import Design, Stratum, Units
+from jackfn._errors import check_count
+from jackfn._sample import Sample
+from jackfn._schemes.base import Plan, Scheme
+from jackfn._types import Array, compose
+
+MAX_SUBSETS = 1_000_000
+
+
+def by_subset(d: int, draws: int | None = None, rng: Any = None) -> Scheme:
+    """Leave out `d` rows at a time: every subset, or `draws` random ones seeded by `rng`.
+
+    With d between sqrt(n) and n this mends the jackknife of a median or another quantile.
+
+    >>> from jackfn import jack_se
+    >>> x = [10, 27, 31, 40, 46, 50, 52, 104, 146]
+    >>> round(jack_se(np.median, delete=by_subset(4))(x), 4)
+    7.1639
+    """
+    check_count("d", d)
+    if draws is not None:
+        check_count("draws", draws, least=2)
+    np.random.default_rng(rng)  # a bad seed should fail here, not at the first call
+    return BySubset(int(d), draws, rng)
+
+
+@dataclass(frozen=True, repr=False)
+class BySubset(Scheme):
+    d: int
+    draws: int | None
+    rng: Any
+
+    def _plan(self, sample: Sample) -> Plan:
+        n, d = sample.n, self.d
+        if d >= n:
+            raise ValueError(f"by_subset({d}) leaves nothing of {n} rows. Use a smaller d.")
+        subset: Callable[[int], Array]
+        if self.draws is None:
+            listed = _every_subset(n, d)
+            count, subset = len(listed), partial(_listed, listed, n, d)
+        else:
+            seed = int(np.random.default_rng(self.rng).integers(2**63))
+            count, subset = self.draws, partial(_drawn, seed, n, d)
+        units = Units(range(count), compose(partial(_names, sample.index()), subset))
+        design = Design(repr(self), "subset", n, min(n, count) - 1, units, (Stratum(n / d),))
+        return Plan(design, sample.whole, compose(sample.without, subset), stride=0)
+
+
+def _every_subset(n: int, d: int) -> Array:
+    """All subsets, each listed by the rows it drops or, if those are fewer, the rows it keeps."""
+    size = min(d, n - d)
+    if size > math.log2(MAX_SUBSETS) or math.comb(n, size) > MAX_SUBSETS:
+        raise ValueError(
+            f"{n:,} rows have more than a million subsets of {d:,}. "
+            f"Draw some at random: by_subset({d}, draws=1000, rng=0)."
+        )
+    listed = np.fromiter(chain.from_iterable(combinations(range(n), size)), np.int32)
+    return listed.reshape(-1, size)[:: 1 if size == d else -1]
+
+
+def _listed(listed: Array, n: int, d: int, place: int) -> Array:
+    rows: Array = listed[place]
+    return rows if len(rows) == d else np.delete(np.arange(n), rows)
+
+
+def _drawn(seed: int, n: int, d: int, place: int) -> Array:
+    """Each draw has its own stream, so none is stored and any worker can make any of them."""
+    return np.sort(np.random.default_rng([seed, place]).choice(n, d, replace=False))
+
+
+def _names(index: Sequence[Any], rows: Array) -> tuple[Any, ...]:
+    return tuple(index[row] for row in rows.tolist())

@@ -1,0 +1,41 @@
+"""Stand-ins for the containers of a sample."""
+
+from typing import Any
+
+import numpy as np
+
+from jackfn._containers import Columns, Container, Vectors
+from jackfn._trace.core import Trace
+from jackfn._trace.owners import Owners
+from jackfn._trace.standin import ListStandIn, Session
+from jackfn._trace.values import Rows, Unavailable
+from jackfn._types import is_pandas
+
+
+def traced(part: Container, trace: Trace, owners: Owners) -> Any:
+    """The traced value of a container. One that has none stops the trace only if it is used."""
+    data = part.data
+    if isinstance(part, Columns):
+        return {name: traced(column, trace, owners) for name, column in part.columns.items()}
+    if is_pandas(data):
+        from jackfn._trace.tables import table_of
+
+        return table_of(trace, owners, data)
+    if isinstance(data, list | tuple):
+        try:
+            data = np.array(data)
+        except (TypeError, ValueError):
+            return Unavailable(trace, "a list of unequal rows")
+        if data.dtype.kind not in "biufc":
+            return Unavailable(trace, "a list of anything but numbers")
+    if type(data) is np.ndarray:
+        return Rows(trace, owners, data, 0)
+    return Unavailable(trace, f"a {type(data).__module__.partition('.')[0]} {type(data).__name__}")
+
+
+def stand_in(part: Container, value: Any, session: Session) -> Any:
+    if isinstance(part, Columns):
+        return {name: stand_in(part.columns[name], value[name], session) for name in value}
+    if isinstance(part, Vectors) or isinstance(part.data, list | tuple):
+        return ListStandIn(session, value)
+    return session.wrap(value)

@@ -1,0 +1,87 @@
+"""Which unit each row belongs to: all that the rules know of deletion schemes."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackfn._trace.graph import Chunk
+from jackfn._types import Array
+
+
+class Owners:
+    """For `size` rows, the `unit` whose replicate drops each; `None` if unit i drops row i."""
+
+    def __init__(
+        self,
+        size: int,
+        count: int,
+        unit: Array | None,
+        source: "tuple[Owners, Array] | None" = None,
+    ) -> None:
+        self.size, self.count, self.unit, self._source = size, count, unit, source
+
+    @cached_property
+    def _sizes(self) -> tuple[int, int]:
+        if self.unit is None:
+            return 1, 1
+        if self._source and self._source[0].single and self.size < self.count:
+            return 0, min(self.size, 1)
+        sizes = np.bincount(self.unit, minlength=self.count)
+        return int(sizes.min()), int(sizes.max())
+
+    @property
+    def single(self) -> bool:
+        """Whether no unit has more than one of these rows."""
+        return self._sizes[1] <= 1
+
+    @property
+    def remaining(self) -> int | None:
+        """How many of these rows a replicate keeps, if that is the same for all."""
+        fewest, most = self._sizes
+        return self.size - most if fewest == most else None
+
+    def select(self, rows: Array) -> "Owners":
+        """The owners of some of these rows, given in increasing order."""
+        if len(rows) == self.size:
+            return self
+        source = (self._source[0], self._source[1][rows]) if self._source else (self, rows)
+        return Owners(len(rows), self.count, rows if self.unit is None else self.unit[rows], source)
+
+    def same(self, other: "Owners") -> bool:
+        if self is other or not (self._source and other._source):
+            return self is other
+        (our_root, ours), (their_root, theirs) = self._source, other._source
+        return our_root is their_root and np.array_equal(ours, theirs)
+
+    def of(self, rows: Any) -> Any:
+        return rows if self.unit is None else self.unit[rows]
+
+    @cached_property
+    def _by_unit(self) -> tuple[Array | None, Array]:
+        """The order that sorts the rows by unit (`None` if they are sorted), and their units."""
+        assert self.unit is not None
+        if (self.unit[1:] >= self.unit[:-1]).all():
+            return None, self.unit
+        # NumPy sorts 16-bit integers in linear time.
+        order = np.argsort(self.unit.astype(np.min_scalar_type(self.count)), kind="stable")
+        return order, self.unit[order]
+
+    def collect(self, chunk: Chunk, per_row: Callable[[Any], Array]) -> Array:
+        """For each unit of the chunk, the sum of `per_row(rows)` (rows last) over its own rows."""
+        if self.unit is None:
+            return per_row(slice(chunk.start, chunk.stop))
+        order, units = self._by_unit
+        first, last = np.searchsorted(units, (chunk.start, chunk.stop))
+        nothing = per_row(slice(0, 0))
+        sums = np.zeros((*nothing.shape[:-1], chunk.size), nothing.dtype)
+        for start in range(first, last, chunk.capacity):
+            run = slice(start, min(start + chunk.capacity, last))
+            values, places = per_row(run if order is None else order[run]), units[run] - chunk.start
+            if self.single:
+                sums[..., places] = values
+            else:
+                edges = np.flatnonzero(np.diff(places, prepend=-1))
+                sums[..., places[edges]] += np.add.reduceat(values, edges, -1, sums.dtype)
+        return sums

@@ -1,0 +1,168 @@
+"""One pass of the tracer: call the statistic on stand-ins, and fill in the units it holds for."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from threading import Event, Lock
+from typing import Any
+
+import numpy as np
+
+from jackfn._errors import TraceError
+from jackfn._held import holding_warnings
+from jackfn._layout import Layout, Leaf
+from jackfn._sample import Sample
+from jackfn._trace.core import Escape, Trace, Value, replace
+from jackfn._trace.graph import Chunk
+from jackfn._trace.inputs import stand_in, traced
+from jackfn._trace.owners import Owners
+from jackfn._trace.rules.results import as_leaf
+from jackfn._trace.standin import Session
+from jackfn._types import Array, Function, is_pandas
+
+# A chunk's widest value should fit the cache, and all its values together a small part of memory.
+_WIDEST_NUMBERS = 2**16
+_ALL_NUMBERS = 2**21
+_THREADS_ABOVE_NUMBERS = 2**22
+_MAX_THREADS = 4
+_REPLAY_TRIALS = 16
+
+
+class NeedsReplay(TraceError):
+    """The statistic needs real values of its reductions."""
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """The table (a column for each unit) that passes fill, and which units are still `pending`.
+
+    A unit that is `unsure` is left to a real call.
+    """
+
+    f: Function
+    sample: Sample
+    owners: dict[int | str, Owners]
+    layout: Layout
+    table: Array
+    pending: Array
+    unsure: Array
+
+    def run(self, pilot: int, replay: bool) -> None:
+        trace = Trace(pilot)
+        session = Session(trace.pilot, replay)
+        parts = self.sample.parts
+        try:
+            values = {key: traced(part, trace, self.owners[key]) for key, part in parts.items()}
+
+            def call() -> Any:
+                stand_ins = {key: stand_in(parts[key], values[key], session) for key in parts}
+                args, kwargs = self.sample.call(stand_ins)
+                result = self.f(*args, **kwargs)
+                leaves = session.unwrap([_opened(*pair) for pair in self.layout.leaves(result)])
+                if session.stopped:
+                    raise TraceError(session.stopped)
+                return leaves
+
+            leaves = call()
+            if replay:
+                self._replay(trace, session, call)
+            else:
+                self._evaluate(trace, [as_leaf(leaf, part, trace) for leaf, part in leaves])
+        except Exception as error:
+            reason = session.stopped or f"the stand-in caused {type(error).__name__}: {error}"
+            needs_replay = not replay and (session.escaped or isinstance(error, Escape))
+            raise (NeedsReplay if needs_replay else TraceError)(reason) from error
+        finally:
+            session.stopped, session.tape = "a stand-in was kept after its trace ended", None
+            trace.shared.clear()
+
+    def _chunks(self, trace: Trace) -> Iterator[Chunk]:
+        size = max(min(_WIDEST_NUMBERS // trace.widest, _ALL_NUMBERS // trace.total_width), 4)
+        count = len(self.pending)
+        return (Chunk(start, min(start + size, count), size) for start in range(0, count, size))
+
+    def _wanted(self, trace: Trace, chunk: Chunk) -> Array:
+        """Which units of the chunk are pending and pass the guards."""
+        wanted = self.pending[chunk.start : chunk.stop].copy()
+        for guard in trace.guards:
+            if wanted.any():
+                wanted &= chunk.value(guard)
+        return wanted
+
+    def _settle(self, chunk: Chunk, done: Array) -> None:
+        self.pending[chunk.start : chunk.stop] &= ~done
+        self.unsure[chunk.start : chunk.stop] |= done & chunk.unsure
+
+    def _evaluate(self, trace: Trace, leaves: list[Any]) -> None:
+        def fill(chunk: Chunk) -> None:
+            wanted = self._wanted(trace, chunk)
+            if not wanted.any():
+                return
+            row, where = 0, True if wanted.all() else wanted
+            for leaf in leaves:
+                out = self.table[row : row + leaf.full.size, chunk.start : chunk.stop]
+                np.copyto(out, chunk.value(leaf.node).reshape(out.shape), where=where)
+                row += leaf.full.size
+            self._settle(chunk, wanted)
+
+        _for_each(fill, self._chunks(trace), len(self.pending) * trace.total_width)
+
+    def _replay(self, trace: Trace, session: Session, call: Callable[[], Any]) -> None:
+        session.recording = False
+        hits = misses = 0
+        for chunk in self._chunks(trace):
+            session.chunk, done = chunk, np.zeros(chunk.size, bool)
+            for place in np.flatnonzero(self._wanted(trace, chunk)).tolist():
+                session.place, session.stopped = place, ""
+                try:
+                    flat = [_real(leaf, part, session) for leaf, part in call()]
+                    self.table[:, chunk.start + place] = np.concatenate(
+                        flat, dtype=self.table.dtype
+                    )
+                except Exception:  # another pass, or a real call, will see to this unit
+                    misses += 1
+                    if misses > _REPLAY_TRIALS + 4 * hits:
+                        raise
+                else:
+                    hits, done[place] = hits + 1, True
+            self._settle(chunk, done)
+
+
+def _opened(leaf: Leaf, part: Any) -> tuple[Leaf, Any]:
+    """`pd.Series({"a": m})` keeps stand-ins as objects; take them out, in the leaf's order."""
+    if (is_pandas(part) or type(part) is np.ndarray) and np.asarray(part).dtype == object:
+        return Leaf(leaf.shape), np.asarray(leaf.align(part) if leaf.axes else part).tolist()
+    return leaf, part
+
+
+def _real(leaf: Leaf, part: Any, session: Session) -> Array:
+    return leaf.flatten(replace(part, Value, session.real))
+
+
+def _for_each(fill: Callable[[Chunk], None], chunks: Iterator[Chunk], numbers: int) -> None:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = min(cores or 1, _MAX_THREADS) if numbers > _THREADS_ABOVE_NUMBERS else 1
+    if threads == 1:
+        for chunk in chunks:
+            fill(chunk)
+        return
+    lock, finished = Lock(), Event()
+
+    def work() -> None:
+        with holding_warnings(), np.errstate(all="ignore"):
+            while not finished.is_set():
+                with lock:
+                    chunk = next(chunks, None)
+                if chunk is None:
+                    return
+                fill(chunk)
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        helpers = [pool.submit(work) for _ in range(threads - 1)]
+        try:
+            work()
+        finally:
+            finished.set()
+        for helper in helpers:
+            helper.result()

@@ -1,0 +1,16 @@
+"""The rules for NumPy, by family. Importing a family registers its rules."""
+
+from jackfn._trace.rules import (  # noqa: F401
+    counts,
+    elementwise,
+    fits,
+    matrices,
+    moments,
+    order,
+    products,
+    ranked,
+    reduced,
+    shapes,
+    stacks,
+    sums,
+)

@@ -1,0 +1,214 @@
+"""Operations on replicates: the same operation, with one more axis for the units."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+
+from jackfn._trace.core import (
+    ANY_OTHER,
+    ELEMENTWISE,
+    NoRule,
+    Small,
+    Value,
+    fulls,
+    replace,
+    rule,
+    values_in,
+)
+from jackfn._trace.graph import Chunk
+from jackfn._trace.values import Replicates, derive, gather, operand, places_of
+from jackfn._types import Array, Function, read_only
+
+
+def refuse(options: dict[str, Any]) -> None:
+    if options:
+        raise NoRule(f"there is no rule for its keyword {next(iter(options))!r}")
+
+
+@rule(Replicates, ELEMENTWISE, np.where, np.clip, "clip", np.isclose, np.real, np.imag)
+@rule(Replicates, "real", "imag", "conj", "conjugate")
+def elementwise(op: Any, *args: Any, **options: Any) -> Any:
+    refuse(options)
+    if op is np.where and len(args) == 1:
+        raise NoRule("the length of its result depends on the data")
+    operands = [operand(arg) for arg in args]
+    places = [k for k, value in enumerate(operands) if isinstance(value, Replicates)]
+    constants = [v[..., None] if type(v) is np.ndarray else v for v in operands]
+    for k in places:
+        constants[k] = None
+
+    def step(chunk: Chunk, *values: Array) -> Any:
+        filled = constants.copy()
+        for k, value in zip(places, values):
+            filled[k] = value
+        return op(*filled)
+
+    return derive(op(*fulls(operands)), step, *[operands[k] for k in places])
+
+
+@rule(Replicates, np.round, np.around, "round", "astype", np.astype, np.nan_to_num, np.angle)
+@rule(Replicates, np.copy, "copy")
+def _with_settings(op: Any, x: Any, *settings: Any, **options: Any) -> Any:
+    if values_in((settings, options)) or options.get("copy") is False:
+        raise NoRule("its settings are not constants")
+    return derive(
+        op(x.full, *settings, **options), lambda _, values: op(values, *settings, **options), x
+    )
+
+
+@rule(Replicates, bool, int, "item")
+def _as_python(op: Any, x: Replicates, *index: Any) -> Any:
+    if index or x.full.size != 1:
+        raise NoRule("it needs one number")
+    value = gather(x, 0)
+    if op is int:
+        return _discrete(np.trunc(value) if value.full.dtype.kind == "f" else value)
+    return value != 0 if op is bool else value
+
+
+def _discrete(value: Replicates) -> Replicates:
+    return Replicates(value.trace, value.full, value.node, stepwise=True)
+
+
+@rule(Replicates, round)
+def _round(op: Any, x: Replicates, digits: Any = None) -> Any:
+    if digits is None:
+        return int(_discrete(np.rint(x)).pin())
+    return np.round(x, digits)
+
+
+@rule(Replicates, len, np.shape, np.ndim, np.size, np.iscomplexobj, np.isrealobj)
+@rule(Replicates, "shape", "ndim", "size", "dtype", np.ones_like, np.zeros_like)
+def _same_for_all(op: Any, x: Replicates, *args: Any, **options: Any) -> Any:
+    return op(x.full, *args, **options)
+
+
+@rule(Replicates, iter, "tolist")
+def _items(op: Any, x: Replicates) -> Any:
+    if op is not iter and not x.full.ndim:
+        return x
+    items = [x[place] for place in range(len(x.full))]
+    return items if op is iter else [_items(op, item) for item in items]
+
+
+@rule(Replicates, operator.getitem, np.transpose, "transpose", "T", np.reshape, "reshape")
+@rule(Replicates, np.squeeze, "squeeze", np.expand_dims, np.swapaxes, "swapaxes", np.moveaxis)
+@rule(Replicates, np.diagonal, "diagonal", np.flip, np.roll, np.take, "take", np.delete)
+@rule(Replicates, np.repeat, "repeat", np.tile, np.broadcast_to)
+def rearrange(op: Any, x: Any, *args: Any, **options: Any) -> Any:
+    """Whatever only moves components about can be run on their places instead."""
+    if op is operator.getitem:
+        args = replace(args, Replicates, Replicates.pin)
+    if not isinstance(x, Replicates) or values_in((args, options)) or "order" in options:
+        raise NoRule("its indices are not constants")
+    return gather(x, op(places_of(x.full), *args, **options), op(x.full, *args, **options))
+
+
+@rule(Replicates, np.ravel, "ravel", "flatten", np.atleast_1d, np.atleast_2d, np.diag)
+def _rearrange_alone(op: Any, x: Any, *args: Any, **options: Any) -> Any:
+    if args or options or (op is np.diag and x.full.ndim == 1):
+        raise NoRule("it does more than pick components")
+    return rearrange(op, x)
+
+
+@rule(Replicates, np.stack, np.concatenate, np.hstack, np.vstack, np.column_stack)
+def join(op: Any, parts: Any, *args: Any, **options: Any) -> Any:
+    if isinstance(parts, Value) or values_in((args, options)) or options.keys() - {"axis"}:
+        raise NoRule("it joins something other than a sequence of arrays")
+    parts = [operand(part) for part in parts]
+    arrays = [np.asarray(part) for part in fulls(parts)]
+    starts = np.cumsum([0] + [array.size for array in arrays])
+    places = op([places_of(a) + start for a, start in zip(arrays, starts)], *args, **options)
+    constants = [None if isinstance(p, Replicates) else a for p, a in zip(parts, arrays)]
+
+    def step(chunk: Chunk, *values: Array) -> Any:
+        traced = iter(values)
+        pieces = [
+            next(traced).reshape(-1, chunk.size)
+            if constant is None
+            else np.broadcast_to(constant.reshape(-1, 1), (constant.size, chunk.size))
+            for constant in constants
+        ]
+        return np.concatenate(pieces)[places]
+
+    traced = [part for part in parts if isinstance(part, Replicates)]
+    return derive(op(arrays, *args, **options), step, *traced)
+
+
+@rule(Replicates, np.append)
+def _append(op: Any, first: Any, second: Any, axis: Any = None) -> Any:
+    parts = [operand(first), operand(second)]
+    return np.concatenate(parts if axis is not None else [np.ravel(p) for p in parts], axis or 0)
+
+
+_REDUCTIONS = ["sum", "mean", "prod", "var", "std", "min", "max", "any", "all"]
+_FUNCTIONS = ["amin", "amax", "ptp", "median", "count_nonzero", "nansum", "nanmean", "nanvar", "nanstd", "nanmin", "nanmax"]
+
+
+@rule(Replicates, *_REDUCTIONS, *[getattr(np, name) for name in _REDUCTIONS + _FUNCTIONS])
+def _reduce(op: Any, x: Any, axis: Any = None, *more: Any, **options: Any) -> Any:
+    if more or values_in(options.values()) or options.keys() - {"ddof", "keepdims", "dtype"}:
+        raise NoRule("there is no rule for its arguments")
+    axes = tuple(range(x.full.ndim)) if axis is None else normalize_axis_tuple(axis, x.full.ndim)
+    full = op(x.full, axis=axis, **options)
+    return derive(full, lambda _, values: op(values, axis=axes, **options), x)
+
+
+@rule(Replicates, np.cumsum, "cumsum", np.cumprod, "cumprod", np.sort, np.argsort, "argsort")
+@rule(Replicates, np.argmax, "argmax", np.argmin, "argmin", np.diff)
+def _along_vector(op: Any, x: Any, *args: Any, **options: Any) -> Any:
+    if args or options or x.full.ndim != 1:
+        raise NoRule("only vectors are done all at once")
+    return derive(op(x.full), lambda _, values: op(values, axis=0), x)
+
+
+def one_by_one(chunk: Chunk, compute: Function, fulls: tuple[Any, ...]) -> tuple[Array, ...]:
+    """Stack `compute(place)`, a tuple like `fulls`. A unit on which it fails gets a real call."""
+    stacks = tuple(np.zeros((*full.shape, chunk.size), full.dtype) for full in fulls)
+    for place in range(chunk.size):
+        try:
+            for stack, value in zip(stacks, compute(place), strict=True):
+                if np.shape(value) != stack.shape[:-1]:
+                    raise NoRule("its shape differs between replicates")
+                np.copyto(stack[..., place], value, "same_kind")
+        except Exception:
+            chunk.unsure[place] = True
+    return stacks
+
+
+def unpacked(result: Any, step: Function, parents: list[Replicates], width: int = 1) -> Any:
+    """Replicates for a `result` that may be a tuple, given a step that returns a tuple."""
+    items = result if isinstance(result, tuple) else (result,)
+    trace, stepwise = parents[0].trace, all(parent.stepwise for parent in parents)
+    node = trace.node(step, [p.node for p in parents], max(width, sum(map(np.size, items))))
+    parts = [
+        Replicates(trace, item, trace.node(lambda _, v, k=k: v[k], [node], 0), stepwise)
+        for k, item in enumerate(items)
+    ]
+    if not isinstance(result, tuple):
+        return parts[0]
+    return getattr(result, "_make", tuple)(parts)
+
+
+@rule(Replicates, ANY_OTHER)
+def for_each_unit(op: Any, *args: Any, **options: Any) -> Any:
+    """The general rule: call the function on each unit's real values. It is linear, but slow."""
+    if any(callable(arg) and not isinstance(arg, type) for arg in (*args, *options.values())):
+        raise NoRule("it takes a function")
+    call = replace((args, options), np.ndarray, operand)
+    parents = values_in(call)
+    args, options = replace(fulls(call), np.ndarray, read_only)
+    result = op(*args, **options)
+    items = result if isinstance(result, tuple) else (result,)
+
+    def step(chunk: Chunk, *_: Array) -> tuple[Array, ...]:
+        def compute(place: int) -> Any:
+            args, options = replace(call, Small, lambda value: value.at(chunk, place))
+            value = op(*args, **options)
+            return value if isinstance(result, tuple) else (value,)
+
+        return one_by_one(chunk, compute, tuple(map(np.asarray, items)))
+
+    return unpacked(result, step, parents)

@@ -1,0 +1,145 @@
+"""The usual reductions of pandas, with its defaults: missing values are skipped, and ddof is 1."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from jackfn._trace.core import NoRule, call, name_of, rule
+from jackfn._trace.rules.counts import binned
+from jackfn._trace.rules.shapes import masked
+from jackfn._trace.tables.rowwise import in_pandas
+from jackfn._trace.tables.values import Column, Frame, Labelled, labelled
+from jackfn._trace.values import Rows, doubting
+from jackfn._types import Function
+
+MAX_LEVELS = 200
+
+
+def _standard_moment(x: Rows, power: int) -> tuple[Any, Any]:
+    return np.size(x) * 1.0, np.mean((x - np.mean(x)) ** power) / np.var(x) ** (power / 2)
+
+
+def _skew(x: Rows) -> Any:
+    n, moment = _standard_moment(x, 3)
+    return moment * np.sqrt(n * (n - 1)) / (n - 2)
+
+
+def _kurtosis(x: Rows) -> Any:
+    n, moment = _standard_moment(x, 4)
+    return ((n + 1) * moment - 3 * (n - 1)) * (n - 1) / ((n - 2) * (n - 3))
+
+
+SUMMARIES: dict[str, Function] = {
+    **{name: getattr(np, name) for name in ("sum", "mean", "median", "min", "max", "any", "all")},
+    "var": lambda x, *, ddof=1: np.var(x, ddof=ddof),
+    "std": lambda x, *, ddof=1: np.std(x, ddof=ddof),
+    "sem": lambda x, *, ddof=1: np.sqrt(np.var(x, ddof=ddof) / np.size(x)),
+    "quantile": lambda x, q=0.5, interpolation="linear": np.quantile(x, q, method=interpolation),
+    "skew": _skew,
+    "kurt": _kurtosis,
+    "kurtosis": _kurtosis,
+}
+
+
+def _present(*columns: Column) -> list[Any]:
+    """The columns' numbers, in the rows where none is missing."""
+    arrays = [column.numbers() for column in columns]
+    missing = [np.isnan(x) for x in arrays if x.full.dtype.kind in "fc"]
+    gaps = [mask.full for mask in missing if mask.full.any()]
+    if not gaps:
+        return arrays
+    mask = columns[0].array(~np.logical_or.reduce(gaps))
+    return [masked(x, mask) for x in arrays]
+
+
+@rule(Column, *SUMMARIES)
+def _of_column(
+    op: Any,
+    x: Column,
+    *args: Any,
+    axis: Any = 0,
+    skipna: bool = True,
+    numeric_only: bool = False,
+    **options: Any,
+) -> Any:
+    if args and op.name != "quantile":
+        raise NoRule("its options are given by position")
+    [values] = _present(x) if skipna else [x.numbers()]
+    result = SUMMARIES[op.name](values, *args, **options)
+    return Labelled(result, op(x.full, *args, **options)) if result.full.ndim else result
+
+
+@rule(Column, "count")
+def _count(op: Any, x: Column) -> Any:
+    return np.sum(call("notna", x).rows())
+
+
+@rule(Column, np.sum, np.mean, np.min, np.max, np.amin, np.amax, np.any, np.all, np.var, np.std)
+def _through_numpy(op: Any, x: Column, axis: Any = None, **options: Any) -> Any:
+    """NumPy hands these to the method of the same name, but with its own ddof."""
+    name = name_of(op).removeprefix("a") if op in (np.amin, np.amax) else name_of(op)
+    return call(name, x, **({"ddof": 0} if op in (np.var, np.std) else {}) | options)
+
+
+@rule(Frame, *SUMMARIES, "count")
+def _of_frame(op: Any, x: Frame, *args: Any, **options: Any) -> Any:
+    if args and op.name != "quantile":
+        options["axis"], args = args[0], args[1:]
+    if options.get("axis", 0) in (1, "columns"):
+        if x.mixed and op.name in ("sum", "mean") and len(options) == 1:
+            return x.column_of(getattr(np, "nan" + op.name)(x.rows(), axis=1))
+        return in_pandas(op, x, *args, **options)
+    if options.get("axis", 0) not in (0, "index"):
+        raise NoRule("it reduces along both axes")
+    full = op(x.full, *args, **options)
+    own = {name: value for name, value in options.items() if name not in ("axis", "numeric_only")}
+    cells = [call(op.name, x.column(name), *args, **own) for name in full.axes[-1]]
+    return Labelled(np.stack([c.values if isinstance(c, Labelled) else c for c in cells], -1), full)
+
+
+@rule(Column, "agg", "aggregate")
+def _aggregate(op: Any, x: Column, names: Any) -> Any:
+    if isinstance(names, str):
+        return call(summary_name(names), x)
+    return labelled(op(x.full, names), [call(summary_name(name), x) for name in names])
+
+
+def summary_name(name: Any) -> str:
+    if not isinstance(name, str) or name not in (*SUMMARIES, "count"):
+        raise NoRule(f"there is no rule for the summary {name!r}")
+    return name
+
+
+@rule(Column, "corr", "cov")
+def _of_pair(op: Any, x: Column, other: Any, method: str = "pearson", *, ddof: int = 1) -> Any:
+    if method != "pearson" or not isinstance(other, Column):
+        raise NoRule("it is traced for Pearson's method, on two columns")
+    x.require_same(other)
+    a, b = _present(x, other)
+    return (np.corrcoef(a, b) if op.name == "corr" else np.cov(a, b, ddof=ddof))[0, 1]
+
+
+@rule(Frame, "corr", "cov")
+def _of_pairs(op: Any, x: Frame, method: str = "pearson", *, numeric_only: bool = False) -> Any:
+    if method != "pearson":
+        raise NoRule("it is traced for Pearson's method")
+    full = op(x.full, numeric_only=numeric_only)
+    columns = [x.column(name) for name in full]
+    arrays = [column.numbers() for column in columns]
+    if all(np.isfinite(array.full).all() for array in arrays):
+        return labelled(full, [(np.corrcoef if op.name == "corr" else np.cov)(np.stack(arrays))])
+    if any(np.isinf(array.full).any() for array in arrays):
+        raise NoRule("pandas takes infinite values as missing here")
+    return labelled(full, [_of_pair(op, a, b) for a, b in product(columns, repeat=2)])
+
+
+@rule(Column, "value_counts")
+def _value_counts(op: Any, x: Column, normalize: bool = False, *, sort: bool = True) -> Any:
+    full = op(x.plain(), normalize=normalize, sort=sort)
+    if len(full) > MAX_LEVELS:
+        raise NoRule(f"there are more than {MAX_LEVELS} distinct values")
+    codes = full.index.get_indexer(x.full)
+    counts = binned(x.array(codes), codes, len(full))
+    counts = doubting(counts, (counts == 0) & (counts.full > 0))  # a label vanishes
+    return Labelled(counts / np.sum(counts) if normalize else counts, full, ordered=False)

@@ -1,0 +1,40 @@
+"""Keys by which replay recognises an operation that it has seen before."""
+
+from typing import Any
+
+import numpy as np
+
+from jackfn._trace.core import Value
+from jackfn._types import Array
+
+_PLAIN = frozenset({int, str, bool, type(None), type(...), type, range})
+
+
+class _Contents:
+    """An array, compared by value."""
+
+    def __init__(self, array: Array, keep: bool) -> None:
+        self.array = array.copy() if keep else array
+
+    def __hash__(self) -> int:
+        return hash((self.array.shape, self.array.dtype))
+
+    def __eq__(self, other: Any) -> bool:
+        ours, theirs = self.array, other.array
+        return ours.shape == theirs.shape and bool((ours == theirs).all())
+
+
+def key_of(item: Any, keep: bool) -> Any:
+    """A hashable key, equal for equal operands. What cannot be compared equals nothing."""
+    kind = type(item)
+    if isinstance(item, Value):
+        return id(item)
+    if kind in _PLAIN or kind is float or isinstance(item, np.generic | np.dtype | complex):
+        return kind, item
+    if kind is tuple or kind is list:
+        return kind, *[key_of(part, keep) for part in item]
+    if kind is dict:
+        return kind, *[(name, key_of(part, keep)) for name, part in item.items()]
+    if kind is slice:
+        return kind, key_of((item.start, item.stop, item.step), keep)
+    return (kind, _Contents(item, keep)) if kind is np.ndarray else object()

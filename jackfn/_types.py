@@ -1,0 +1,42 @@
+"""Type aliases, and tests for the types of libraries that jackfn never imports itself."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import toolz
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Function: TypeAlias = Callable[..., Any]
+Call: TypeAlias = tuple[list[Any], dict[str, Any]]
+
+compose: Callable[..., Function] = toolz.compose  # toolz ships no types
+
+EPSILON = sys.float_info.epsilon
+
+
+def is_a(value: object, module: str, *classes: str) -> bool:
+    """Whether `value` is one of a library's classes. If it is, the library is already loaded."""
+    library = sys.modules.get(module)
+    return library is not None and any(
+        isinstance(value, getattr(library, name, ())) for name in classes
+    )
+
+
+def is_pandas(value: object) -> bool:
+    return is_a(value, "pandas", "Series", "DataFrame")
+
+
+def is_sparse(value: object) -> bool:
+    return is_a(value, "scipy.sparse", "sparray", "spmatrix")
+
+
+def is_integer(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
