@@ -138,6 +138,10 @@ class Design:
 
     def variances(self, table: Array, estimate: Array, mse: bool) -> Array:
         """Each stratum's part of each component's variance."""
+        [stratum, *others] = self.strata
+        if not others and stratum.mean_weights is None:
+            scale = stratum.correction * (stratum.h - 1) / len(table)
+            return scale * _sum_of_squares(table, estimate if mse else None)[None]
         return np.array([_squares(u, f) for _, u, f in self._spreads(table, estimate, mse)])
 
     def contributions(self, table: Array, estimate: Array, mse: bool) -> Array:
@@ -190,6 +194,18 @@ def outer_sum(rows: Array, weights: Any) -> Array:
         return np.asarray(scaled.T @ scaled)
     product = scaled.T @ scaled.conj()
     return np.asarray((product + product.conj().T) / 2)
+
+
+def _sum_of_squares(table: Array, about: Array | None) -> Any:
+    """About a point, or else the mean. It works in blocks, so a large table needs no copy."""
+    some = table[:: 1 + len(table) // 1024]
+    centre = np.add.reduce(some) / len(some) if about is None else about
+    sums, squares, rows = 0, 0, max(2**15 // table.shape[1], 1)
+    for start in range(0, len(table), rows):
+        block = table[start : start + rows] - centre
+        sums, squares = sums + np.einsum("ij->j", block), squares + _squares(block, 1)
+    # The centre is only near the mean, and the sum of the deviations shows by how much.
+    return np.maximum(squares - (about is None) * np.abs(sums) ** 2 / len(table), 0)
 
 
 def _squares(rows: Array, weights: Any) -> Any:

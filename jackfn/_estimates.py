@@ -59,7 +59,7 @@ class Estimates:
         """Each stratum's variances, in units that keep the squares within the range of floats."""
         variances = self.design.variances(self.table, self.centre, self.mse)
         total = variances.sum(axis=0)
-        if not ((total < 1e-280) | (total == np.inf)).any():
+        if ((total > 1e-280) & (total < np.inf)).all():
             return variances, 1.0
         unit = np.ldexp(1.0, np.frexp(np.abs(self.table).max(axis=0))[1] - 1)
         return self.design.variances(self.table / unit, self.centre / unit, self.mse), unit
@@ -99,7 +99,7 @@ class Estimates:
     @property
     def lost_in_rounding(self) -> Array:
         """The components whose error is no more than rounding the replicates would give."""
-        gain = sum(np.mean(stratum.h - 1) for stratum in self.design.strata)
+        gain = sum(s.h.mean() - 1 if np.ndim(s.h) else s.h - 1 for s in self.design.strata)
         return np.asarray(self.se <= 2 * EPSILON * np.abs(self.centre) * np.sqrt(gain))
 
     @quietly

@@ -20,12 +20,12 @@ def settle(
     missing: Callable[[], Iterable[str]] = tuple,
 ) -> tuple[Array, Design, Units]:
     """Apply `on_failure`. Returns the table and design that remain, and the units that failed."""
-    finite = np.isfinite(table)
     sound = np.ones(layout.size, bool) if estimate is None else np.isfinite(estimate)
-    if finite.all() and sound.all():
+    if sound.all() and np.isfinite(table).all():
         return table, design, design.units.take(np.arange(0))
 
     # A component with no estimate is lost whatever is omitted, so it costs the others nothing.
+    finite = np.isfinite(table)
     usable = finite[:, sound].all(axis=1)
     reports = [] if sound.all() else [_no_estimate(~sound, layout, missing)]
     if not usable.all():

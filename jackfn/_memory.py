@@ -1,10 +1,13 @@
-"""Refusing, before any work is done, an array that would not fit in memory."""
+"""Memory: refusing an array that would not fit, and keeping the allocator quick."""
 
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 _ALWAYS_FITS = 2**26
 _CONTROL_GROUPS = (
@@ -20,6 +23,16 @@ def require_memory(size: int, what: str, remedy: str) -> None:
             f"{what} would need {size / 2**30:,.1f} GiB, "
             f"and {max(free, 0) / 2**30:,.1f} GiB of memory is available. {remedy}"
         )
+
+
+@cache
+def warm_allocator() -> None:
+    """Allocate and free one large block, without touching it.
+
+    glibc gives freed memory back to the system until it has seen a block this large. Until then every
+    temporary array faults its pages in anew, which takes longer than the arithmetic on them.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _headrooms() -> Iterator[int]:

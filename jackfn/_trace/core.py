@@ -35,6 +35,7 @@ class Trace:
         self.pilot = Chunk(pilot, pilot + 1, 2**10)
         self.guards: list[Node] = []
         self.shared: dict[Any, Any] = {}
+        self.uses_lapack = False
         self.widest = self.total_width = self._nodes = 1
 
     def node(self, step: Function, parents: Iterable[Node], width: int) -> Node:

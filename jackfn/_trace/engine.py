@@ -5,6 +5,7 @@ import numpy as np
 from jackfn._errors import TraceError
 from jackfn._held import holding_warnings
 from jackfn._loop import Loop
+from jackfn._memory import warm_allocator
 from jackfn._sample import Sample
 from jackfn._schemes.base import Plan
 from jackfn._trace import checks
@@ -22,6 +23,7 @@ def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
     """The table of replicates, with a row for each. Raises `TraceError` if the loop must run."""
     if plan.owners is None:
         raise TraceError(f"{plan.design.scheme} does more than split the rows into units")
+    warm_allocator()
     count = len(plan.design.units)
     # Paired arguments share their owners, by which the rules know that their rows pair up.
     shared = {id(u): Owners(sample.parts[key].n, count, u) for key, u in plan.owners.items()}
@@ -38,15 +40,14 @@ def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
     with holding_warnings(), np.errstate(all="ignore"):
         pilots, replayed = _run_passes(work, may_replay=_replay_pays(loop, sample))
         unsure |= work.pending
-        finite = np.isfinite(table)
-        if not finite.all():
-            unsure |= ~finite[np.isfinite(estimate)].all(axis=0)
+        if not np.isfinite(table).all():
+            unsure |= ~np.isfinite(table)[np.isfinite(estimate)].all(axis=0)
         units = np.flatnonzero(unsure)
         if len(units) > max(FEW_UNITS, count // 4):
             raise TraceError(
                 f"{len(units):,} replicates are not finite, or could be spoiled by cancellation"
             )
-        table[:, units] = estimate[:, None]
+        table[:, units] = estimate[:, None]  # for now, so that they are not the extremes
         checks.spot_check(loop, table, unsure, pilots, replayed)
     advice = "They replace traced replicates that cancellation could have spoiled."
     return loop.fill(table.T, units.tolist(), advice) if len(units) else table.T

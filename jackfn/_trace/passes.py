@@ -24,7 +24,6 @@ from jackfn._types import Array, Function, is_pandas
 # A chunk's widest value should fit the cache, and all its values together a small part of memory.
 _WIDEST_NUMBERS = 2**16
 _ALL_NUMBERS = 2**21
-_THREADS_ABOVE_NUMBERS = 2**22
 _MAX_THREADS = 4
 _REPLAY_TRIALS = 16
 
@@ -92,7 +91,8 @@ class Work:
 
     def _settle(self, chunk: Chunk, done: Array) -> None:
         self.pending[chunk.start : chunk.stop] &= ~done
-        self.unsure[chunk.start : chunk.stop] |= done & chunk.unsure
+        if chunk.unsure.any():
+            self.unsure[chunk.start : chunk.stop] |= done & chunk.unsure
 
     def _evaluate(self, trace: Trace, leaves: list[Any]) -> None:
         def fill(chunk: Chunk) -> None:
@@ -106,7 +106,9 @@ class Work:
                 row += leaf.full.size
             self._settle(chunk, wanted)
 
-        _for_each(fill, self._chunks(trace), len(self.pending) * trace.total_width)
+        # Other work is bound by memory, and BLAS has its own threads for larger matrices.
+        threaded = trace.uses_lapack and trace.widest <= 128 and len(self.pending) > 2**15
+        _for_each(fill, self._chunks(trace), threaded)
 
     def _replay(self, trace: Trace, session: Session, call: Callable[[], Any]) -> None:
         session.recording = False
@@ -140,9 +142,9 @@ def _real(leaf: Leaf, part: Any, session: Session) -> Array:
     return leaf.flatten(replace(part, Value, session.real))
 
 
-def _for_each(fill: Callable[[Chunk], None], chunks: Iterator[Chunk], numbers: int) -> None:
+def _for_each(fill: Callable[[Chunk], None], chunks: Iterator[Chunk], threaded: bool) -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = min(cores or 1, _MAX_THREADS) if numbers > _THREADS_ABOVE_NUMBERS else 1
+    threads = min(cores or 1, _MAX_THREADS) if threaded else 1
     if threads == 1:
         for chunk in chunks:
             fill(chunk)

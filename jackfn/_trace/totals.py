@@ -48,19 +48,19 @@ class Total:
             raise NoRule("a sum overflows")
         return list(zip(_NOT_FINITE, counts))
 
-    def is_large(self, sizes: Array) -> Any:
-        """Which of these amounts are too large a share of the sum to be subtracted from it."""
-        largest = sizes.max(axis=-1)
-        if (largest <= MAX_SHARE * np.abs(self.total)).all():  # the usual case needs no mass
-            return np.False_
-        return sizes > MAX_SHARE * self.mass
+    def doubt_large(self, chunk: Chunk, amounts: Array) -> None:
+        """Doubt the units whose amounts are too large a share of the sum to be subtracted."""
+        amounts = np.abs(amounts) if amounts.dtype.kind == "c" else amounts
+        largest = np.maximum(amounts.max(axis=-1), -amounts.min(axis=-1))
+        if not (largest <= MAX_SHARE * abs(self.total)).all():  # the usual case needs no mass
+            chunk.doubt(np.abs(amounts) > MAX_SHARE * self.mass)
 
     def without(self, chunk: Chunk) -> Array:
         collect, part, total = self.owners.collect, self.part, self.total[..., None]
         own = collect(chunk, part)
         if total.dtype.kind in "fc":
-            sizes = np.abs(own) if self.owners.single else collect(chunk, lambda r: np.abs(part(r)))
-            chunk.doubt(self.is_large(sizes))
+            single = self.owners.single
+            self.doubt_large(chunk, own if single else collect(chunk, lambda r: np.abs(part(r))))
         if not self.faults:
             return np.asarray(total - own)
         # A sum stays NaN or infinite, except without a unit that holds every NaN or infinity.
@@ -138,7 +138,7 @@ def sum_terms(rows: Rows, base: Total, terms: Sequence[Term]) -> Replicates:
             amount = math.prod([values[name] for name in factors], start=weight)
             correction += amount
             size += np.abs(amount)
-        chunk.doubt(base.is_large(size))
+        base.doubt_large(chunk, size)
         chunk.doubt(np.isnan(size) & finite)
         return np.asarray(total + correction)
 

@@ -38,6 +38,7 @@ def solve(op: Any, a: Any, b: Any) -> Any:
 def _stacked(op: Any, *operands: Any) -> Any:
     result = op(*fulls(operands))
     items = tuple(map(np.asarray, result if isinstance(result, tuple) else (result,)))
+    values_in(operands)[0].trace.uses_lapack = True
     constants = [None if isinstance(value, Replicates) else value for value in operands]
 
     def step(chunk: Chunk, *values: Array) -> tuple[Array, ...]:

@@ -128,8 +128,6 @@ def _corrcoef(op: Any, x: Any, y: Any = None, rowvar: bool = True) -> Any:
         inverse = 1 / np.sqrt(values[diagonal].real)
         result = values * inverse[:, None]
         result *= inverse
-        parts = result.view(float)
-        np.clip(parts, -1, 1, out=parts)
-        return result
+        return result if result.dtype.kind == "c" else np.clip(result, -1, 1, out=result)
 
     return np.squeeze(derive(normalise(None, scatter.full), normalise, scatter))
