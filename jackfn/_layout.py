@@ -158,13 +158,13 @@ def layout_of(value: Any) -> Layout:
 
 
 def _describe(value: Any, depth: int) -> Layout:
-    if isinstance(value, float):
-        return Leaf(())
     if depth > MAX_DEPTH:
         raise ValueError(
             f"The value is nested more than {MAX_DEPTH} deep, or contains itself. "
             "Return a flatter structure."
         )
+    if isinstance(value, float):
+        return Leaf(())
     parts = _parts(value)
     if parts is None or (isinstance(value, list) and all(map(_is_number, value))):
         values = numbers(value)

@@ -128,7 +128,7 @@ def _portable(error: Exception) -> Exception:
     try:
         pickle.loads(dumps(error))
     except Exception:
-        error = RuntimeError(f"{type(error).__name__}: {error}")
+        error = type(type(error).__name__, (Exception,), {})(str(error))
     error.add_note(f"On the worker:\n{note}")
     return error
 

@@ -247,7 +247,10 @@ class ListStandIn(_Proxy):
 
     __slots__ = ()
 
-    __len__ = CollectionStandIn.__len__
+    def __len__(self) -> int:
+        if self._session.stopped == _ITERATED:
+            return 1  # only a hint to whoever iterates
+        return int(self._session.convert(self._apply(len, (self,), {}), "len"))
 
     def __iter__(self) -> Any:
         # `np.vstack(rows)` iterates just to look for a stand-in. The stop is lifted if it was that.

@@ -107,7 +107,8 @@ def _fit(x: Rows, y: Rows, cutoff: float, rescaled: bool = False) -> tuple[Any, 
 def _lstsq(op: Any, a: Any, b: Any, rcond: float | None = None) -> Any:
     if not isinstance(a, Rows) or a.full.ndim != 2:
         raise NoRule("its matrix is not made of the rows")
-    cutoff = EPSILON * max(a.full.shape) if rcond is None else max(rcond, EPSILON)
+    # NumPy does not scale the columns, so where their sizes differ greatly its own digits go.
+    cutoff = max(EPSILON * max(a.full.shape) if rcond is None else rcond, 1e-11)
     coefficients, errors = _fit(a, b, cutoff)
     if not isinstance(count := a.count(), int):
         errors = doubting(errors, count <= a.full.shape[1])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._trace.core import NoRule, name_of, rule, values_in
+from jackfn._trace.core import NoRule, dispatch, name_of, rule, values_in
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.rules.shapes import masked
@@ -33,7 +33,7 @@ def _by_column(op: Any, x: Rows, axes: Axes, of_vector: Function) -> Any:
 def _extreme(op: Any, x: Rows, axes: Axes, **options: Any) -> Any:
     refuse(options)
     if x.position in axes and len(axes) > 1:
-        x = op(x, axis=tuple(axis for axis in axes if axis != x.position))
+        x = dispatch(op, x, axis=tuple(axis for axis in axes if axis != x.position))
         axes = (x.position,)
     pick = np.argmin if name_of(op).endswith("min") else np.argmax
     return _by_column(op, x, axes, lambda column: _extreme_of(column, pick))

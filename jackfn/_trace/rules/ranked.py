@@ -71,7 +71,7 @@ def _along_axis(op: Any, x: Rows, axis: Any = -1, **options: Any) -> Any:
             raise NoRule("it is traced for vectors, or within each row")
         return x.like(op(values, axis))
     if op is not np.sort:
-        return op(by_position(x))
+        return np.cumsum(by_position(x))
     order = np.argsort(values)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))

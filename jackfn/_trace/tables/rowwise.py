@@ -65,7 +65,7 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     frame = next((arg for arg in args if isinstance(arg, Frame)), None)
     for arg in args:
         # Pandas would align these with the rows on one side, or with the columns on the other.
-        if isinstance(arg, pd.DataFrame | (Column if frame else pd.Series)):
+        if isinstance(arg, pd.DataFrame | (pd.Series if frame is None else Column)):
             raise NoRule("pandas would align its operands")
     if frame is not None:
         return _by_column(op, frame, args) if _varies(args) else in_pandas(op, *args)
@@ -166,7 +166,9 @@ def _copy(op: Any, x: Table, deep: bool = True) -> Any:
 def _relabel(op: Any, x: Table, *name: Any, **options: Any) -> Any:
     if options.keys() - {"columns", "name"} or any(callable(n) or not np.isscalar(n) for n in name):
         raise NoRule("it renames the rows")
-    return in_pandas(op, x, *name, **options)
+    full = op(x.full, *name, **options)
+    old, new = ([None] if table.ndim == 1 else table.columns for table in (x.full, full))
+    return x.like(full, {now: x.mixed[was] for was, now in zip(old, new) if was in x.mixed})
 
 
 @rule(Frame, "assign")

@@ -1,0 +1,32 @@
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from jackfn import _loop
+from jackfn._trace import checks
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def real_calls(monkeypatch):
+    """Switches the spot checks off, and lists the units that get a real call all the same."""
+    units, replicate = [], _loop._replicate
+
+    def counted(*args):
+        units.append(args[-1])
+        return replicate(*args)
+
+    monkeypatch.setattr(checks, "spot_check", lambda *_: None)
+    monkeypatch.setattr(_loop, "_replicate", counted)
+    return units

@@ -1,0 +1,180 @@
+"""The same numbers give the same result in every container, with every scheme and engine."""
+
+import copy
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from pytest import approx
+from scipy import sparse
+
+from jackfn import *  # noqa: F403
+
+N = 12
+V = np.array([3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8])
+W = np.arange(1, N + 1)
+M = np.column_stack([V, W])
+GROUPS = np.array([0, 0, 1, 1, 1, 2, 2, 3, 3, 3, 4, 4])
+OTHERS = {"text": list("abcdefghijkl"), "kind": pd.Categorical(GROUPS), "day": pd.date_range("2020", periods=N)}
+
+
+def read_only(array):
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def frame(dtype=float, index=None):
+    return pd.DataFrame({"v": pd.array(V, dtype), "w": W, **OTHERS}).set_axis(index if index is not None else range(N))
+
+
+def itself(x):
+    return x
+
+
+def first(rows):
+    return rows[:, 0]
+
+
+def v(d):
+    return d["v"]
+
+
+# name: (a new container, how the statistic gets the numbers V out of it, whether that traces)
+CONTAINERS = {
+    **{f"array of {t}": (lambda t=t: V.astype(t), itself, True) for t in ("f8", "f4", "f2", "i1", "u1", "i8", ">f8")},
+    "array of objects": (lambda: V.astype(object), itself, False),
+    "read-only": (lambda: read_only(V), itself, True),
+    "strided": (lambda: np.repeat(V, 2)[::-1][::-2], itself, True),
+    "fortran": (lambda: np.asfortranarray(M), first, True),
+    "masked": (lambda: np.ma.array(M, mask=M * [0, 1] > 5), first, False),
+    "structured": (lambda: np.array(list(zip(V, W)), [("v", "f4"), ("w", "i2")]), v, True),
+    "list": (V.tolist, itself, True),
+    "tuple": (lambda: tuple(V.astype("f4")), itself, True),
+    "list of Decimal": (lambda: [Decimal(int(k)) for k in V], lambda x: np.array(x, float), False),
+    "list of vectors": (lambda: list(M.astype("f4")), lambda x: np.vstack(x)[:, 0], True),
+    "list of lists": (M.tolist, lambda x: np.transpose(x)[0], True),
+    "list of dicts": (lambda: [{"v": k} for k in V], lambda x: [row["v"] for row in x], False),
+    "dict of columns": (lambda: {"v": V.astype("f4"), **OTHERS}, v, True),
+    "series": (lambda: pd.Series(V, dtype="f4"), itself, True),
+    **{f"frame of {t}": (lambda t=t: frame(t), v, True) for t in ("f8", "f4", "i2", "Int64", "Float32")},
+    "frame of objects": (lambda: frame(object), v, False),
+    "frame of Decimal": (lambda: frame().assign(v=list(map(Decimal, V.tolist()))), lambda d: d.v.astype(float), True),
+    "shuffled index": (lambda: frame(index=W[::-1]), v, True),
+    "repeated index": (lambda: frame(index=GROUPS), v, True),
+    "multi-level index": (lambda: frame(index=pd.MultiIndex.from_arrays([GROUPS, W])), v, True),
+    "polars series": (lambda: pl.Series(V, dtype=pl.Float32), lambda s: s.to_numpy(), False),
+    "polars frame": (lambda: pl.DataFrame({"v": V.astype("f4"), "t": OTHERS["text"]}), lambda d: d["v"].to_numpy(), False),
+    "csr": (lambda: sparse.csr_array(M.astype("f4")), lambda s: s.toarray()[:, 0], False),
+    "coo": (lambda: sparse.coo_matrix(M), lambda s: s.toarray()[:, 0], False),
+}
+SCHEMES = [
+    None,
+    by_group(GROUPS),
+    by_group(GROUPS, weighted=True),
+    by_block(size=5),
+    by_sample(),
+    by_stratum(GROUPS > 1),
+    by_block(size=3, overlap=True),
+    by_subset(3, draws=8, rng=0),
+]
+
+
+@pytest.mark.parametrize("name", CONTAINERS)
+def test_every_container_scheme_and_engine(name):
+    make, numbers, traces = CONTAINERS[name]
+    data, kinds = make(), set()
+
+    def statistic(x):
+        kinds.add(type(x))
+        return np.var(numbers(x)) / np.mean(numbers(x))
+
+    for place, delete in enumerate(SCHEMES):
+        expected = jackknife(lambda x: x.var() / x.mean(), delete=delete, engine="loop")(V * 1.0)
+        kinds.clear()
+        result = jackknife(statistic, delete=delete, engine="loop")(data)
+        assert kinds == {type(data)} and (result.bias, result.se) == approx((expected.bias, expected.se), 1e-11)
+        if traces and place < 6:
+            assert jack_se(statistic, delete=delete, engine="trace")(data) == approx(expected.se, 1e-11)
+        else:
+            with pytest.raises(TraceError):
+                jack_se(statistic, delete=delete, engine="trace")(data)
+    assert repr(data) == repr(make())
+
+
+@pytest.mark.parametrize("engine", ["loop", "trace"])
+def test_other_sources(engine, tmp_path):
+    se = jack_se(np.mean, engine=engine)
+    np.save(tmp_path / "v.npy", V)
+    assert se(np.load(tmp_path / "v.npy", mmap_mode="r")) == se(iter(V)) == se(k for k in V) == se(V)
+    assert se(range(1, N + 1)) == se(W) and se(V > 3) == se((V > 3) * 1.0)
+    assert se(V.astype("c8") * 1j + 1e7) == approx(se(V))
+    (tmp_path / "d.csv").write_text("v,name,day\n1,a,2020-01-01\n,b,\n4,,2020-01-03\n9,d,2020-01-04\n")
+    replicates = jack_replicates(lambda d: d.v.mean(), engine=engine)(pd.read_csv(tmp_path / "d.csv"))
+    assert replicates == approx([6.5, 14 / 3, 5, 2.5])
+
+
+def test_masked_values_stay_masked():
+    assert jack_replicates(np.mean)(np.ma.array([1, 99, 4, 9], mask=[0, 1, 0, 0])) == approx([6.5, 14 / 3, 5, 2.5])
+
+
+@pytest.mark.parametrize(
+    "data, label, weight",
+    [
+        (frame().assign(g=GROUPS), "g", "w"),
+        ({"v": V, "w": W.tolist(), "g": GROUPS}, "g", "w"),
+        (pl.DataFrame({"v": V, "w": W, "g": GROUPS.astype(str)}), "g", "w"),
+        (np.rec.fromarrays([V, W, GROUPS], names="v,w,g"), "g", "w"),
+        (np.column_stack([V, W, GROUPS]), 2, 1),
+    ],
+)
+def test_labels_and_weights_by_column(data, label, weight):
+    def total(d):
+        return d[:, 0] @ d[:, 1] if label == 2 else np.dot(d["v"], d["w"])
+
+    parts = pd.Series(V * W).groupby(GROUPS)
+    assert jack_cov(total, delete=by_group(label))(data) == approx(4 * parts.sum().var(ddof=0))
+    found = jack_cov(total, delete=by_stratum(label, weights=weight))(data)
+    assert found == approx((parts.size() * parts.var()).sum())
+
+
+def overwrite(x):
+    rows = x.values() if isinstance(x, dict) else x
+    value = float(sum(np.sum(row) ** 2 for row in np.asarray(list(rows), float).ravel()))
+    if isinstance(x, pd.Series):
+        x.iloc[:] = 0
+    for row in rows if np.ndim(list(rows)) > 1 else [x] * isinstance(x, list | np.ndarray):
+        row[0] = 0
+    return value
+
+
+@pytest.mark.parametrize("data", [V, V.tolist(), M, list(M), tuple(M), M.tolist(), {"v": V}, pd.Series(V)])
+@pytest.mark.parametrize("delete", [None, by_group(GROUPS)])
+def test_a_statistic_may_overwrite_its_argument(data, delete):
+    data, before = copy.deepcopy(data), repr(data)
+    expected = jack_replicates(lambda x: overwrite(copy.deepcopy(x)), delete=delete)(data)
+    assert jack_replicates(overwrite, delete=delete)(data) == approx(expected)
+    assert repr(data) == before
+
+
+def test_kept_arguments_views_and_reused_buffers():
+    kept, buffer = [], np.empty(1)
+
+    def statistic(x):
+        kept.append(x)
+        buffer[:] = x.mean()
+        return buffer, x[:1]
+
+    means, firsts = jack_replicates(statistic)(V)
+    assert means[:, 0] == approx((V.sum() - V) / 11) and firsts[:, 0].tolist() == [1] + [3] * 11
+    assert all(np.array_equal(x, np.delete(V, i)) for i, x in enumerate(kept[1:]))
+
+
+def test_constants_pass_through():
+    def f(x, name, nothing, g, scale, *, levels):
+        assert (name, nothing, levels) == ("ab", None, [1, 2])
+        return scale * g(x)
+
+    assert jack_se(f)(V, "ab", None, np.mean, np.array(2), levels=[1, 2]) == approx(2 * jack_se(np.mean)(V))

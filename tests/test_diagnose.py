@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from diagnosis_cases import CASES, correlation, rate
+
+from jackfn import *  # noqa: F403
+from jackfn import datasets
+
+
+def kinds(f, *data, **options):
+    return [finding.kind for finding in jack_diagnose(f, **options)(*data)]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_rates_at_300_rows(name):
+    assert rate(name, 60) >= 0.9 if CASES[name][0] else rate(name, 200) < 0.05
+
+
+def test_anscombes_third_set():
+    [finding] = jack_diagnose(correlation)(datasets.anscombe()[2])
+    assert finding.kind == "dominant_unit" and "row 2;" in finding.message
+
+
+def test_it_costs_a_few_dozen_calls(rng):
+    calls = []
+    jack_diagnose(lambda x: calls.append(1) or x.mean())(rng.normal(size=10_000))
+    assert len(calls) <= 40
+
+
+def test_a_median_of_ties():
+    assert kinds(np.median, np.repeat([1, 2, 3], 100)) == ["non_smooth"]
+
+
+@pytest.mark.parametrize(
+    "delete", [by_group(np.arange(600) // 3), by_block(size=4), by_block(size=4, overlap=True), by_sample(), by_stratum(np.arange(600) % 4)]
+)
+def test_under_other_schemes(delete, rng):
+    x = rng.normal(size=600)
+    assert kinds(np.mean, x, delete=delete) == []
+    assert kinds(np.median, x, delete=delete) == ["non_smooth"]
+
+
+def test_the_remedies_clear_their_findings(rng):
+    x = np.convolve(rng.normal(size=2000), np.ones(4))
+    assert kinds(np.mean, x) == ["serial_dependence"]
+    assert kinds(np.mean, x, delete=by_block(size=50)) == []
+    assert kinds(np.median, x, delete=by_subset(100, draws=200, rng=0)) == []
+
+
+def test_totals_of_surveys_and_tables_of_counts_pass(rng):
+    d = {"y": rng.gamma(3, size=200), "w": np.ones(200)}
+    assert kinds(lambda d: d["y"] @ d["w"], d, delete=by_stratum(np.arange(200) % 5, weights="w")) == []
+    assert kinds(lambda p: (p**2).sum(), rng.integers(5, 50, (4, 4)), delete=by_cell()) == []
