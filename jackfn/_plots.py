@@ -115,10 +115,13 @@ def _band(
 
 
 def _name_extremes(ax: Any, extremes: list[Any], units: Sequence[Any]) -> None:
-    height, taken = np.ptp(ax.get_ylim()), []  # type: ignore[var-annotated]
+    """Name the most extreme units, each once, and where the name would not cover another."""
+    height = np.ptp(ax.get_ylim())
+    taken: list[tuple[float, float]] = []
     for _, unit, value, colour in extremes:
-        x, y = unit / len(units), value / height
-        if len(taken) < _NAMED and all(abs(x - a) > 0.25 or abs(y - b) > 0.05 for a, b in taken):
+        x, y, width = unit / len(units), value / height, 0.05 * len(_text(units[unit])) + 0.02
+        clear = all(x != a and (abs(x - a) > width or abs(y - b) > 0.08) for a, b in taken)
+        if clear and len(taken) < _NAMED:
             taken.append((x, y))
             side = -1 if x > 0.5 else 1
             ax.plot(unit, value, "o", color=colour, markeredgecolor="black", markersize=6)
@@ -133,12 +136,16 @@ def _name_extremes(ax: Any, extremes: list[Any], units: Sequence[Any]) -> None:
 
 def _histogram(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
     bins = int(np.clip(2 * len(numbers.table) ** (1 / 3), 8, 80))
-    for colour, values in _series(numbers):
-        present = values[~np.isnan(values)]
-        if len(present):
-            pad = max(1e-9 * np.abs(present).max(), 0.5 * (np.ptp(present) == 0))
-            counts, edges = np.histogram(present, bins, (present.min() - pad, present.max() + pad))
-            ax.stairs(counts, edges, color=colour, fill=len(labels) == 1, linewidth=1.5, alpha=0.8)
+    series = [(colour, values[~np.isnan(values)]) for colour, values in _series(numbers)]
+    series = [(colour, values) for colour, values in series if len(values)]
+    low, high = (
+        min((v.min() for _, v in series), default=0),
+        max((v.max() for _, v in series), default=0),
+    )
+    pad = max(1e-9 * abs(high), 0.5 * (low == high))
+    for colour, values in series:
+        counts, edges = np.histogram(values, bins, (low - pad, high + pad))
+        ax.stairs(counts, edges, color=colour, fill=len(labels) == 1, linewidth=1.5, alpha=0.8)
     if len(labels) == 1:
         ax.axvline(numbers.estimate[0], color="black", linewidth=1, label="estimate")
         ax.legend(frameon=False)
@@ -174,7 +181,7 @@ def _correlation(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
     ax.set_title("Correlation of the estimates")
     for (row, column), value in np.ndenumerate(correlation if len(labels) <= 6 else []):  # type: ignore[arg-type]
         colour = "white" if abs(value) > 0.6 else "black"
-        ax.text(column, row, f"{value:.2f}", ha="center", va="center", color=colour, size="small")
+        ax.text(column, row, f"{value:z.2f}", ha="center", va="center", color=colour, size="small")
 
 
 def plot_prediction(value: Array, low: Array, high: Array, truth: Array, ax: Any) -> Any:
@@ -187,7 +194,7 @@ def plot_prediction(value: Array, low: Array, high: Array, truth: Array, ax: Any
     elif bounded:
         width = np.clip(300 / len(value), 1, 6)
         ax.vlines(places, low, high, color="C0", alpha=0.35, linewidth=width, label="interval")
-    every = slice(None, None, -(-len(value) // _MAX_POINTS))
+    every = slice(None, None, -(-len(value) // 500))
     ax.plot(places[every], value[every], color="C0", linewidth=1, label="prediction")
     size = 4 if len(value) < 200 else 2
     for chosen, style, name in ((covered, "ko", "inside"), (~covered, "C3X", "outside")):
@@ -201,7 +208,7 @@ def plot_prediction(value: Array, low: Array, high: Array, truth: Array, ax: Any
         )
     title = f"{covered.sum():,} of {len(value):,} true values inside ({covered.mean():.1%})"
     ax.set_title(title + "; intervals unbounded" * (not bounded))
-    thinned = f" (points: 1 in {every.step})" * (every.step > 1)
+    thinned = f" (points: 1 in {every.step:,})" * (every.step > 1)
     ax.set(xlabel=f"new rows, ordered by prediction{thinned}", ylabel="target")
     ax.xaxis.get_major_locator().set_params(integer=True, nbins=6)
     ax.xaxis.set_major_formatter("{x:,.0f}")

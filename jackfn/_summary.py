@@ -79,9 +79,9 @@ class Summary:
 
 
 def short(label: Any, limit: int = _MAX_LABEL) -> str:
-    """A label on one line, without control characters, and cut if it is long."""
+    """A label on one line, without control characters, and cut in the middle if it is long."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(label))
-    return text if len(text) <= limit else text[: limit - 3] + "..."
+    return text if len(text) <= limit else f"{text[: limit // 2 - 1]}...{text[2 - limit // 2 :]}"
 
 
 def _formatter(estimate: complex, se: float) -> Callable[[Any], str]:

@@ -45,8 +45,16 @@ CASES = {
     "singular values": ("grows_with_n", np.linalg.svdvals, pairs),
     "correlation with an outlier": ("dominant_unit", correlation, with_outlier),
     "first principal axis": ("sign_flip", first_axis, opposed_first_rows),
-    "mean of AR(1), 0.3": ("serial_dependence", np.mean, lambda rng: lfilter([1], [1, -0.3], normal(rng))),
-    "mean of a sticky chain": ("serial_dependence", np.mean, lambda rng: np.cumsum(rng.random(N) < 0.2) % 2),
+    "mean of AR(1), 0.3": (
+        "serial_dependence",
+        np.mean,
+        lambda rng: lfilter([1], [1, -0.3], normal(rng)),
+    ),
+    "mean of a sticky chain": (
+        "serial_dependence",
+        np.mean,
+        lambda rng: np.cumsum(rng.random(N) < 0.2) % 2,
+    ),
     "mean": (None, np.mean, normal),
     "mean of exponentials": (None, np.mean, lambda rng: rng.exponential(size=N)),
     "proportion": (None, np.mean, lambda rng: rng.random(N) < 0.3),
@@ -59,4 +67,6 @@ def rate(name, runs):
     """How often the case gets its finding; or any finding, if it deserves none."""
     kind, f, make = CASES[name]
     found = (jack_diagnose(f)(make(np.random.default_rng(seed))) for seed in range(runs))
-    return np.mean([any(kind in (None, finding.kind) for finding in findings) for findings in found])
+    return np.mean(
+        [any(kind in (None, finding.kind) for finding in findings) for findings in found]
+    )

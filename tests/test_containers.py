@@ -17,7 +17,11 @@ V = np.array([3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8])
 W = np.arange(1, N + 1)
 M = np.column_stack([V, W])
 GROUPS = np.array([0, 0, 1, 1, 1, 2, 2, 3, 3, 3, 4, 4])
-OTHERS = {"text": list("abcdefghijkl"), "kind": pd.Categorical(GROUPS), "day": pd.date_range("2020", periods=N)}
+OTHERS = {
+    "text": list("abcdefghijkl"),
+    "kind": pd.Categorical(GROUPS),
+    "day": pd.date_range("2020", periods=N),
+}
 
 
 def read_only(array):
@@ -27,7 +31,9 @@ def read_only(array):
 
 
 def frame(dtype=float, index=None):
-    return pd.DataFrame({"v": pd.array(V, dtype), "w": W, **OTHERS}).set_axis(index if index is not None else range(N))
+    return pd.DataFrame({"v": pd.array(V, dtype), "w": W, **OTHERS}).set_axis(
+        index if index is not None else range(N)
+    )
 
 
 def itself(x):
@@ -44,7 +50,10 @@ def v(d):
 
 # name: (a new container, how the statistic gets the numbers V out of it, whether that traces)
 CONTAINERS = {
-    **{f"array of {t}": (lambda t=t: V.astype(t), itself, True) for t in ("f8", "f4", "f2", "i1", "u1", "i8", ">f8")},
+    **{
+        f"array of {t}": (lambda t=t: V.astype(t), itself, True)
+        for t in ("f8", "f4", "f2", "i1", "u1", "i8", ">f8")
+    },
     "array of objects": (lambda: V.astype(object), itself, False),
     "read-only": (lambda: read_only(V), itself, True),
     "strided": (lambda: np.repeat(V, 2)[::-1][::-2], itself, True),
@@ -59,14 +68,25 @@ CONTAINERS = {
     "list of dicts": (lambda: [{"v": k} for k in V], lambda x: [row["v"] for row in x], False),
     "dict of columns": (lambda: {"v": V.astype("f4"), **OTHERS}, v, True),
     "series": (lambda: pd.Series(V, dtype="f4"), itself, True),
-    **{f"frame of {t}": (lambda t=t: frame(t), v, True) for t in ("f8", "f4", "i2", "Int64", "Float32")},
+    **{
+        f"frame of {t}": (lambda t=t: frame(t), v, True)
+        for t in ("f8", "f4", "i2", "Int64", "Float32")
+    },
     "frame of objects": (lambda: frame(object), v, False),
-    "frame of Decimal": (lambda: frame().assign(v=list(map(Decimal, V.tolist()))), lambda d: d.v.astype(float), True),
+    "frame of Decimal": (
+        lambda: frame().assign(v=list(map(Decimal, V.tolist()))),
+        lambda d: d.v.astype(float),
+        True,
+    ),
     "shuffled index": (lambda: frame(index=W[::-1]), v, True),
     "repeated index": (lambda: frame(index=GROUPS), v, True),
     "multi-level index": (lambda: frame(index=pd.MultiIndex.from_arrays([GROUPS, W])), v, True),
     "polars series": (lambda: pl.Series(V, dtype=pl.Float32), lambda s: s.to_numpy(), False),
-    "polars frame": (lambda: pl.DataFrame({"v": V.astype("f4"), "t": OTHERS["text"]}), lambda d: d["v"].to_numpy(), False),
+    "polars frame": (
+        lambda: pl.DataFrame({"v": V.astype("f4"), "t": OTHERS["text"]}),
+        lambda d: d["v"].to_numpy(),
+        False,
+    ),
     "csr": (lambda: sparse.csr_array(M.astype("f4")), lambda s: s.toarray()[:, 0], False),
     "coo": (lambda: sparse.coo_matrix(M), lambda s: s.toarray()[:, 0], False),
 }
@@ -95,9 +115,13 @@ def test_every_container_scheme_and_engine(name):
         expected = jackknife(lambda x: x.var() / x.mean(), delete=delete, engine="loop")(V * 1.0)
         kinds.clear()
         result = jackknife(statistic, delete=delete, engine="loop")(data)
-        assert kinds == {type(data)} and (result.bias, result.se) == approx((expected.bias, expected.se), 1e-11)
+        assert kinds == {type(data)} and (result.bias, result.se) == approx(
+            (expected.bias, expected.se), 1e-11
+        )
         if traces and place < 6:
-            assert jack_se(statistic, delete=delete, engine="trace")(data) == approx(expected.se, 1e-11)
+            assert jack_se(statistic, delete=delete, engine="trace")(data) == approx(
+                expected.se, 1e-11
+            )
         else:
             with pytest.raises(TraceError):
                 jack_se(statistic, delete=delete, engine="trace")(data)
@@ -108,16 +132,24 @@ def test_every_container_scheme_and_engine(name):
 def test_other_sources(engine, tmp_path):
     se = jack_se(np.mean, engine=engine)
     np.save(tmp_path / "v.npy", V)
-    assert se(np.load(tmp_path / "v.npy", mmap_mode="r")) == se(iter(V)) == se(k for k in V) == se(V)
+    assert (
+        se(np.load(tmp_path / "v.npy", mmap_mode="r")) == se(iter(V)) == se(k for k in V) == se(V)
+    )
     assert se(range(1, N + 1)) == se(W) and se(V > 3) == se((V > 3) * 1.0)
     assert se(V.astype("c8") * 1j + 1e7) == approx(se(V))
-    (tmp_path / "d.csv").write_text("v,name,day\n1,a,2020-01-01\n,b,\n4,,2020-01-03\n9,d,2020-01-04\n")
-    replicates = jack_replicates(lambda d: d.v.mean(), engine=engine)(pd.read_csv(tmp_path / "d.csv"))
+    (tmp_path / "d.csv").write_text(
+        "v,name,day\n1,a,2020-01-01\n,b,\n4,,2020-01-03\n9,d,2020-01-04\n"
+    )
+    replicates = jack_replicates(lambda d: d.v.mean(), engine=engine)(
+        pd.read_csv(tmp_path / "d.csv")
+    )
     assert replicates == approx([6.5, 14 / 3, 5, 2.5])
 
 
 def test_masked_values_stay_masked():
-    assert jack_replicates(np.mean)(np.ma.array([1, 99, 4, 9], mask=[0, 1, 0, 0])) == approx([6.5, 14 / 3, 5, 2.5])
+    assert jack_replicates(np.mean)(np.ma.array([1, 99, 4, 9], mask=[0, 1, 0, 0])) == approx(
+        [6.5, 14 / 3, 5, 2.5]
+    )
 
 
 @pytest.mark.parametrize(
@@ -150,7 +182,9 @@ def overwrite(x):
     return value
 
 
-@pytest.mark.parametrize("data", [V, V.tolist(), M, list(M), tuple(M), M.tolist(), {"v": V}, pd.Series(V)])
+@pytest.mark.parametrize(
+    "data", [V, V.tolist(), M, list(M), tuple(M), M.tolist(), {"v": V}, pd.Series(V)]
+)
 @pytest.mark.parametrize("delete", [None, by_group(GROUPS)])
 def test_a_statistic_may_overwrite_its_argument(data, delete):
     data, before = copy.deepcopy(data), repr(data)
@@ -177,4 +211,6 @@ def test_constants_pass_through():
         assert (name, nothing, levels) == ("ab", None, [1, 2])
         return scale * g(x)
 
-    assert jack_se(f)(V, "ab", None, np.mean, np.array(2), levels=[1, 2]) == approx(2 * jack_se(np.mean)(V))
+    assert jack_se(f)(V, "ab", None, np.mean, np.array(2), levels=[1, 2]) == approx(
+        2 * jack_se(np.mean)(V)
+    )

@@ -31,7 +31,14 @@ def test_a_median_of_ties():
 
 
 @pytest.mark.parametrize(
-    "delete", [by_group(np.arange(600) // 3), by_block(size=4), by_block(size=4, overlap=True), by_sample(), by_stratum(np.arange(600) % 4)]
+    "delete",
+    [
+        by_group(np.arange(600) // 3),
+        by_block(size=4),
+        by_block(size=4, overlap=True),
+        by_sample(),
+        by_stratum(np.arange(600) % 4),
+    ],
 )
 def test_under_other_schemes(delete, rng):
     x = rng.normal(size=600)
@@ -48,5 +55,8 @@ def test_the_remedies_clear_their_findings(rng):
 
 def test_totals_of_surveys_and_tables_of_counts_pass(rng):
     d = {"y": rng.gamma(3, size=200), "w": np.ones(200)}
-    assert kinds(lambda d: d["y"] @ d["w"], d, delete=by_stratum(np.arange(200) % 5, weights="w")) == []
+    assert (
+        kinds(lambda d: d["y"] @ d["w"], d, delete=by_stratum(np.arange(200) % 5, weights="w"))
+        == []
+    )
     assert kinds(lambda p: (p**2).sum(), rng.integers(5, 50, (4, 4)), delete=by_cell()) == []

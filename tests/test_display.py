@@ -63,7 +63,9 @@ def test_to_frame(hostile):
 
 def test_help_and_completion():
     assert "on_failure" in pydoc.render_doc(jack_se) and "delete=None" in pydoc.render_doc(jack_me)
-    assert "jack_se_of_correlation(d)" in pydoc.render_doc(jack_se(correlation), renderer=pydoc.plaintext)
+    assert "jack_se_of_correlation(d)" in pydoc.render_doc(
+        jack_se(correlation), renderer=pydoc.plaintext
+    )
     members = [name for name in dir(jackknife(np.mean)(X)) if name[0] != "_"]
     assert all(getattr(JackknifeResult, name).__doc__ for name in members)
 

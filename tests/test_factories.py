@@ -18,7 +18,7 @@ from support import X, plain_loop, plain_se
 import jackfn
 from jackfn import *  # noqa: F403
 
-ATTRIBUTES = "pseudo_values average dispersion replicates bias cov se ci diagnose".split()
+ATTRIBUTES = ["pseudo_values", "average", "dispersion", "replicates", "bias", "cov", "se", "ci", "diagnose"]
 FACTORIES = [jackknife, *[getattr(jackfn, f"jack_{name}") for name in ATTRIBUTES]]
 
 
@@ -97,7 +97,9 @@ def test_decorators_pickle(g):
 def test_a_pickle_opens_in_a_new_process():
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)([1, 2, 4, 9]))"
     setup = f"import sys; sys.path[:0] = {sys.path!r}; "
-    done = subprocess.run([sys.executable, "-c", setup + code], input=pickle.dumps(decorated), capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-c", setup + code], input=pickle.dumps(decorated), capture_output=True
+    )
     assert float(done.stdout) == approx(1.779513)
 
 
@@ -117,7 +119,9 @@ def test_factories_compose(rng):
     unbiased = plain_se(plain_loop(lambda x: np.var(x, ddof=1), x))[0]
     assert jack_se(jack_average(np.var))(x) == approx(unbiased)
     assert toolz.pipe(x, jack_pseudo_values(np.var), average) == approx(jack_average(np.var)(x))
-    assert toolz.pipe(x, jack_pseudo_values(np.var), dispersion) == approx(jack_dispersion(np.var)(x))
+    assert toolz.pipe(x, jack_pseudo_values(np.var), dispersion) == approx(
+        jack_dispersion(np.var)(x)
+    )
 
 
 def test_nested_jackknives_beyond_the_tracing_threshold(rng):
@@ -169,7 +173,12 @@ def test_average_and_dispersion_of_nested_values():
     assert dispersion(X + 1e9) == approx(9.5) and dispersion(iter([1j, -1j])) == approx(1)
     frame = pd.DataFrame({"a": X, "b": X**2})
     pd.testing.assert_frame_equal(dispersion(frame), frame.cov(ddof=0))
-    for bad, error in ([], ValueError), ([1, [1, 2]], ValueError), (3, TypeError), ("ab", TypeError):
+    for bad, error in (
+        ([], ValueError),
+        ([1, [1, 2]], ValueError),
+        (3, TypeError),
+        ("ab", TypeError),
+    ):
         with pytest.raises(error):
             average(bad)
 

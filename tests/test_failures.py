@@ -41,7 +41,9 @@ def test_omit_scales_the_variance(f):
 
 def test_omit_within_a_sample():
     with pytest.warns(JackknifeWarning, match=r"\(0, 3\)"):
-        g = jack_cov(lambda z, x: raises_without_six(z) - x.mean(), delete=by_sample(), on_failure="omit")
+        g = jack_cov(
+            lambda z, x: raises_without_six(z) - x.mean(), delete=by_sample(), on_failure="omit"
+        )
         found = g(Z, X)
     usable = [np.delete(Z, i).mean() for i in (0, 1, 2, 4, 5)]
     assert found == approx(5 * np.var(usable) + X.var(ddof=1) / 4)
@@ -82,7 +84,9 @@ def test_keys_and_labels_must_agree_but_may_be_reordered():
     with pytest.raises(ReplicateError, match="row 3 .*keys 4.0.*keys 9.0"):
         jack_se(lambda x: {float(max(x)): 1})(X)
     letters = pd.Series(list("aaabbb"))
-    assert jack_se(lambda s: s.value_counts(normalize=True))(letters).to_dict() == approx({"a": 0.2236068, "b": 0.2236068})
+    assert jack_se(lambda s: s.value_counts(normalize=True))(letters).to_dict() == approx(
+        {"a": 0.2236068, "b": 0.2236068}
+    )
     with pytest.raises(ReplicateError, match="row 3 .*labels 'a'.*labels 'b', 'a'"):
         jack_se(lambda s: s.value_counts(), on_failure="omit")(letters[:4])
 

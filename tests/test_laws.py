@@ -29,7 +29,9 @@ def test_the_pseudo_values_of_a_mean_are_the_data(d, engine):
 @few
 @given(matrices, engines)
 def test_the_corrected_variance_is_the_unbiased_one(d, engine):
-    assert_allclose(jack_average(np.var, engine=engine)(d, axis=0), d.var(axis=0, ddof=1), atol=1e-8)
+    assert_allclose(
+        jack_average(np.var, engine=engine)(d, axis=0), d.var(axis=0, ddof=1), atol=1e-8
+    )
 
 
 @few
@@ -44,9 +46,13 @@ def test_order_does_not_matter(d, engine, seed):
 @few
 @given(matrices, engines, arrays(float, (3, 4), elements=numbers), numbers)
 def test_affine_maps_carry_through(d, engine, matrix, shift):
-    plain, moved = (jackknife(f, engine=engine)(d) for f in (moments, lambda d: matrix @ moments(d) + shift))
+    plain, moved = (
+        jackknife(f, engine=engine)(d) for f in (moments, lambda d: matrix @ moments(d) + shift)
+    )
     assert_allclose(moved.average, matrix @ plain.average + shift, atol=1e-6)
-    assert_allclose(moved.cov, matrix @ plain.cov @ matrix.T, atol=1e-9 * (1 + np.abs(moved.cov).max()))
+    assert_allclose(
+        moved.cov, matrix @ plain.cov @ matrix.T, atol=1e-9 * (1 + np.abs(moved.cov).max())
+    )
 
 
 @few

@@ -59,7 +59,7 @@ def test_steam(engine):
 )
 def test_boston(method, df, expected, engine):
     boston, test = dataset("MASS", "Boston"), np.loadtxt(DATA / "boston_test_rows.txt", int)
-    rows = boston["lstat crim rm dis black chas nox rad tax ptratio".split()]
+    rows = boston[["lstat", "crim", "rm", "dis", "black", "chas", "nox", "rad", "tax", "ptratio"]]
     rows = rows.assign(lstat2=rows.lstat**2, rm2=rows.rm**2).to_numpy(float)
     y = boston.medv.to_numpy()
     train = jack_predict(least_squares(), method, df=df, engine=engine)
@@ -79,7 +79,9 @@ def test_small_cases():
     assert np.ravel(jack_predict(mean_model, folds=3)(Z, Z)([0], 0.7)[1:]) == approx([1, 8])
 
 
-@pytest.mark.parametrize("n, level, rank", [(59, 0.95, 57), (99, 0.55, 55), (9, 0.9, 9), (24, np.float32(0.56), 14)])
+@pytest.mark.parametrize(
+    "n, level, rank", [(59, 0.95, 57), (99, 0.55, 55), (9, 0.9, 9), (24, np.float32(0.56), 14)]
+)
 def test_ranks_are_exact(n, level, rank):
     y = np.arange(1.0, n + 1)
     assert jack_predict(lambda X, y: np.zeros_like, "plain")(y, y)([0.0], level).high == rank
@@ -87,10 +89,14 @@ def test_ranks_are_exact(n, level, rank):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("model", [LinearRegression(), KNeighborsRegressor()])
-@pytest.mark.parametrize("method, folds", [("plus", None), ("minmax", None), ("plain", None), ("plus", KFold(5))])
+@pytest.mark.parametrize(
+    "method, folds", [("plus", None), ("minmax", None), ("plain", None), ("plus", KFold(5))]
+)
 def test_mapie_agrees(cars, model, method, folds):
     rows, y = cars
-    peer = CrossConformalRegressor(model, 0.9, method=method.replace("plain", "base"), cv=folds or LeaveOneOut())
+    peer = CrossConformalRegressor(
+        model, 0.9, method=method.replace("plain", "base"), cv=folds or LeaveOneOut()
+    )
     ends = peer.fit_conformalize(rows[:60], y[:60]).predict_interval(rows[60:])[1][:, :, 0]
     found = jack_predict(model, method, folds)(rows[:60], y[:60])(rows[60:], 0.9)
     assert_allclose(np.column_stack(found[1:]), ends)
@@ -111,35 +117,65 @@ def test_the_shortcut_agrees_with_scikit_learn(cars, learner, peer, weighted):
     keywords = {"sample_weight": np.arange(30) % 4} if weighted else {}
     result = cross_validate(learner, per_row=list(keywords))(rows, y, **keywords)
     assert result.engine == "trace" and not hasattr(learner, "coef_")
-    assert_allclose(result.predictions, cross_val_predict(peer, rows, y, cv=LeaveOneOut(), params=keywords))
+    assert_allclose(
+        result.predictions, cross_val_predict(peer, rows, y, cv=LeaveOneOut(), params=keywords)
+    )
     assert result.se == approx(np.std((y - result.predictions) ** 2, ddof=1) / np.sqrt(30))
 
 
-@pytest.mark.parametrize("learner", [least_squares(), LinearRegression(), Ridge(1e-3), Ridge(solver="lsqr"), LinearRegression(positive=True)], ids=repr)
-@pytest.mark.parametrize("kind", ["dummy", "collinear", "far row", "outlier", "offset", "tiny column", "wide"])
+@pytest.mark.parametrize(
+    "learner",
+    [
+        least_squares(),
+        LinearRegression(),
+        Ridge(1e-3),
+        Ridge(solver="lsqr"),
+        LinearRegression(positive=True),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize(
+    "kind", ["dummy", "collinear", "far row", "outlier", "offset", "tiny column", "wide"]
+)
 def test_awkward_designs_get_real_refits(learner, kind, rng):
     rows, y = rng.normal(size=(25, 30 if kind == "wide" else 3)), rng.normal(size=25)
     a, b, first = rows[:, 0], rows[:, 1], np.arange(25) == 0
-    rows[:, 2] = {"dummy": first, "collinear": a + b, "far row": a**2 + 1e4 * first, "offset": a**2 + 1e6, "tiny column": 1e-7 * a**2}.get(kind, a**2)
+    rows[:, 2] = {
+        "dummy": first,
+        "collinear": a + b,
+        "far row": a**2 + 1e4 * first,
+        "offset": a**2 + 1e6,
+        "tiny column": 1e-7 * a**2,
+    }.get(kind, a**2)
     y[0] += 1e12 * (kind == "outlier")
-    quick, real = (jack_predict(learner, engine=e)(rows, y)(rows[:5], 0.9) for e in ("auto", "loop"))
+    quick, real = (
+        jack_predict(learner, engine=e)(rows, y)(rows[:5], 0.9) for e in ("auto", "loop")
+    )
     assert_allclose(quick, real, rtol=1e-7)
     quick, real = (cross_validate(learner, engine=e)(rows, y).predictions for e in ("auto", "loop"))
     assert_allclose(quick, real, rtol=1e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("folds, peer", [(5, KFold(5)), (by_block(count=5), KFold(5)), (KFold(4, shuffle=True, random_state=0),) * 2])
+@pytest.mark.parametrize(
+    "folds, peer",
+    [(5, KFold(5)), (by_block(count=5), KFold(5)), (KFold(4, shuffle=True, random_state=0),) * 2],
+)
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_a_pipeline_gets_its_column_names(cars, folds, peer, n_jobs):
     rows, y = cars[0].assign(era=np.where(cars[0].year > 75, "late", "early")), cars[1]
-    model = make_pipeline(make_column_transformer((OneHotEncoder(), ["era"]), remainder="passthrough"), Ridge())
+    model = make_pipeline(
+        make_column_transformer((OneHotEncoder(), ["era"]), remainder="passthrough"), Ridge()
+    )
     found = cross_validate(model, folds, n_jobs=n_jobs)(rows, y).predictions
     assert_allclose(found, cross_val_predict(model, rows, y, cv=peer))
     assert not hasattr(model[-1], "coef_")
 
 
 def test_shuffled_folds_follow_their_seed():
-    errors = [cross_validate(mean_model, 3, rng=seed)(np.arange(30), np.arange(30)).error for seed in (0, 0, 1, None)]
+    errors = [
+        cross_validate(mean_model, 3, rng=seed)(np.arange(30), np.arange(30)).error
+        for seed in (0, 0, 1, None)
+    ]
     assert errors[0] == errors[1] != errors[2] and errors[3] > 1.5 * errors[0]
 
 
@@ -161,11 +197,16 @@ def test_after_bootstrap(method, rng, monkeypatch):
         return bags[-1][1]
 
     found = jack_predict(line, method, bags=30, rng=0)(x, y)(new, 0.9)
-    fits = np.array([np.mean([fit([v, *new]) for seen, fit in bags if v not in seen], axis=0) for v in x])
+    fits = np.array(
+        [np.mean([fit([v, *new]) for seen, fit in bags if v not in seen], axis=0) for v in x]
+    )
     residuals, values = np.abs(y - fits[:, 0])[:, None], fits[:, 1:]
     expected = np.sort(values - residuals, 0)[1], np.sort(values + residuals, 0)[17]
     if method == "minmax":
-        expected = values.min(0) - np.sort(residuals, 0)[17], values.max(0) + np.sort(residuals, 0)[17]
+        expected = (
+            values.min(0) - np.sort(residuals, 0)[17],
+            values.max(0) + np.sort(residuals, 0)[17],
+        )
     assert_allclose(found[1:], expected)
     with pytest.warns(JackknifeWarning, match="in every bag"):
         jack_predict(line, bags=2, rng=0)(x, y)
@@ -194,7 +235,10 @@ FRAME = pd.DataFrame({"a": X, "b": X**2})
         (lambda: cross_validate(mean_model)(X, Z), "lengths differ"),
         (lambda: cross_validate(mean_model)(X, [1, None, 2, np.nan]), "missing targets.* 1, 3"),
         (lambda: cross_validate(mean_model)(X, list("abab")), "count the misses"),
-        (lambda: cross_validate(mean_model, loss=lambda y, p: np.mean(y - p))(X, X), "one loss for each"),
+        (
+            lambda: cross_validate(mean_model, loss=lambda y, p: np.mean(y - p))(X, X),
+            "one loss for each",
+        ),
         (lambda: cross_validate(mean_model, 5)(X, X), "cannot make 5 folds"),
         (lambda: cross_validate(mean_model, rng=0), "count of folds"),
         (lambda: cross_validate(mean_model, ShuffleSplit(5, random_state=0))(X, X), "overlap"),
@@ -207,7 +251,10 @@ FRAME = pd.DataFrame({"a": X, "b": X**2})
         (lambda: cross_validate(lambda X, y: 3)(X, X), "must return a function"),
         (lambda: cross_validate(Ridge), r"Ridge\(\)"),
         (lambda: cross_validate(Ridge())(FRAME, X, sample_weight=X), "per_row='sample_weight'"),
-        (lambda: cross_validate(KNeighborsRegressor(1), per_row="w")(FRAME, X, w=X), "unexpected keyword"),
+        (
+            lambda: cross_validate(KNeighborsRegressor(1), per_row="w")(FRAME, X, w=X),
+            "unexpected keyword",
+        ),
         (lambda: cross_validate(mean_model, engine="trace")(X, X), "no shortcut"),
         (lambda: cross_validate(least_squares())([1, np.nan, 2, 3], X), "missing or infinite"),
         (lambda: jack_predict(mean_model)(FRAME, X)(FRAME[["b", "a"]]), "same columns"),

@@ -18,7 +18,9 @@ def awkward(kind, rng):
     x = rng.normal(size=N)
     spoil = rng.choice(N, rng.integers(1, 3), replace=False)
     if kind in ("outlier", "nan", "inf", "leverage"):
-        x[spoil] = {"outlier": 1e12, "nan": np.nan, "inf": np.inf, "leverage": 1e4}[kind] * rng.choice([-1, 1], len(spoil))
+        x[spoil] = {"outlier": 1e12, "nan": np.nan, "inf": np.inf, "leverage": 1e4}[
+            kind
+        ] * rng.choice([-1, 1], len(spoil))
     return {
         "ties": x.round(),
         "offset": x + 1e6,
@@ -29,7 +31,7 @@ def awkward(kind, rng):
     }.get(kind, x)
 
 
-KINDS = "plain plain plain ties outlier offset nan inf int8 uint8 bool dummy leverage".split()
+KINDS = ["plain", "plain", "plain", "ties", "outlier", "offset", "nan", "inf", "int8", "uint8", "bool", "dummy", "leverage"]
 
 
 def fill(templates, *parts):
@@ -39,14 +41,26 @@ def fill(templates, *parts):
 plain_rows = st.recursive(
     st.sampled_from(["x", "y", "w"]),
     lambda rows: fill(
-        ["({} + {})", "({} * {})", "abs({})", "({} > {})", "np.where(w > 1, {}, {})", "np.clip({}, 0, 2)", "({} / w)", "({} ** 2)"],
+        [
+            "({} + {})",
+            "({} * {})",
+            "abs({})",
+            "({} > {})",
+            "np.where(w > 1, {}, {})",
+            "np.clip({}, 0, 2)",
+            "({} / w)",
+            "({} ** 2)",
+        ],
         rows,
         rows,
     ),
     max_leaves=3,
 )
 REDUCTIONS = [
-    *[f"np.{name}({{0}})" for name in "sum mean var min max ptp median nanmean nansum nanstd nanmax count_nonzero".split()],
+    *[
+        f"np.{name}({{0}})"
+        for name in ["sum", "mean", "var", "min", "max", "ptp", "median", "nanmean", "nansum", "nanstd", "nanmax", "count_nonzero"]
+    ],
     "{0}[w > 1].mean()",
     "{0}[y > 1].sum()",
     "{0}.std(ddof=1)",
@@ -67,12 +81,24 @@ REDUCTIONS = [
 ]
 simple = fill(REDUCTIONS, plain_rows, plain_rows)
 mixed_rows = fill(
-    ["({0} - {1})", "({0} * {1})", "(({0} - {1}) ** 2)", "(({0} - {1}) * w)", "({0} / {1})", "abs({0} - {1})", "({0} > {1})"],
+    [
+        "({0} - {1})",
+        "({0} * {1})",
+        "(({0} - {1}) ** 2)",
+        "(({0} - {1}) * w)",
+        "({0} / {1})",
+        "abs({0} - {1})",
+        "({0} > {1})",
+    ],
     plain_rows,
     simple,
 )
 reductions = simple | fill(REDUCTIONS, mixed_rows, plain_rows)
-expressions = fill(["{0}", "{0}", "{0} + {1}", "{0} * {1}", "float({0})", "{0} if len(x) > 9 else {1}"], reductions, reductions)
+expressions = fill(
+    ["{0}", "{0}", "{0} + {1}", "{0} * {1}", "float({0})", "{0} if len(x) > 9 else {1}"],
+    reductions,
+    reductions,
+)
 
 
 def check(source, kinds, seed, grouped):
@@ -96,20 +122,35 @@ def check(source, kinds, seed, grouped):
             plain_loop(f, *data, groups=groups)
         return "fails"
     expected = plain_loop(f, *data, groups=groups)
-    with np.errstate(all="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         # The loop's own rounding, seen by disturbing the last digits of the data, sets the tolerance.
         noise = np.zeros(expected.shape)
         for _ in range(3 * (not np.allclose(found, expected, 1e-12, 0, equal_nan=True))):
-            shaken = [v * (1 + 4e-16 * rng.integers(-2, 3, N)) for v in (1.0 * x, 1.0 * y, data[2])]
+            turn = rng.uniform(1e3, 1e4)  # equal values stay equal, so ties cannot hide a fault
+            shaken = [
+                v * (1 + 4e-16 * np.nan_to_num(np.sin(turn * v)))
+                for v in (1.0 * x, 1.0 * y, data[2])
+            ]
             shaken = [new if old.dtype == float else old for new, old in zip(shaken, data)]
             try:
                 change = np.abs(plain_loop(f, *shaken, groups=groups) - expected)
             except np.linalg.LinAlgError:
                 return "rounding decides"
-            noise = np.maximum(noise, np.where(np.isfinite(expected), np.nan_to_num(change, nan=np.inf), 0))
+            if (
+                np.nanmedian(change) > 1e-3 * np.nanmedian(np.abs(expected))
+                or (np.isnan(change) & np.isfinite(expected)).any()
+            ):
+                return "rounding decides"
+            noise = np.maximum(
+                noise, np.where(np.isfinite(expected), np.nan_to_num(change, nan=np.inf), 0)
+            )
         finite = np.isfinite(expected)
-        spread = np.median(np.abs(expected - np.median(expected[finite]))[finite]) if finite.any() else 0
-        allowed = 1e-7 * spread + 1e-11 * np.abs(expected) + 1e-13 + 100 * (noise + np.median(noise))
+        spread = (
+            np.median(np.abs(expected - np.median(expected[finite]))[finite]) if finite.any() else 0
+        )
+        allowed = (
+            1e-7 * spread + 1e-11 * np.abs(expected) + 1e-13 + 100 * (noise + np.median(noise))
+        )
         same = (found == expected) | (np.isnan(found) & np.isnan(expected))
         assert (same | (np.abs(found - expected) <= allowed)).all()
     return "traced"

@@ -86,7 +86,9 @@ def test_sim1(engine):
     x, y = np.loadtxt(DATA / "sim1.csv", delimiter=",", skiprows=1).T
     mean, var = (jackknife(f, engine=engine)(y) for f in (np.mean, np.var))
     assert mean.replicates[0] == close(15.8940587, 7)
-    assert (mean.bias, mean.se, var.bias, var.se) == close((0, 1.1634024725, -1.3535053131, 8.1303885526))
+    assert (mean.bias, mean.se, var.bias, var.se) == close(
+        (0, 1.1634024725, -1.3535053131, 8.1303885526)
+    )
     line = jackknife(np.polyfit, engine=engine)(x, y, 1)
     assert line.replicates.mean(axis=0) == close([2.05151584, 4.22138658], 8)
     assert line.se == close([0.15281377, 0.97820427], 8)
@@ -126,7 +128,12 @@ STANDARD_ERRORS = {
     "uneven blocks": (np.mean, by_block(count=3), [[*Z, 11]], 2.224860),
     "samples": (difference, by_sample(), [[1, 2, 6], [0, 1, 3, 4, 12]], 2.614065),
     "samples swapped": (difference, by_sample(), [[0, 1, 3, 4, 12], [1, 2, 6]], 2.614065),
-    "pairs": (lambda a, b: np.corrcoef(a, b)[0, 1], None, [[1, 2, 3, 4, 6], [2, 1, 4, 3, 7]], 0.249826),
+    "pairs": (
+        lambda a, b: np.corrcoef(a, b)[0, 1],
+        None,
+        [[1, 2, 3, 4, 6], [2, 1, 4, 3, 7]],
+        0.249826,
+    ),
     "unused categories": (np.mean, by_group(CATEGORIES), [Z], 1.154701),
     "median": (np.median, None, [NINE], 6.681465),
     "median by subsets": (np.median, by_subset(4), [NINE], 7.163907),
@@ -146,7 +153,9 @@ def test_standard_errors(name, engine):
 def test_what_the_schemes_count():
     assert jack_bias(np.mean, delete=by_block(count=3))([*Z, 11]) == close(0)
     assert jackknife(np.mean, delete=by_group(CATEGORIES))(Z).units == (0, 3, 7)
-    total = jackknife(lambda y, w: w @ y, delete=by_stratum(list("aabbb"), weights="w"), per_row="w")
+    total = jackknife(
+        lambda y, w: w @ y, delete=by_stratum(list("aabbb"), weights="w"), per_row="w"
+    )
     result = total(np.array([1, 3, 2, 4, 9]), w=np.ones(5))
     assert (result.cov, result.df) == (approx(43), 3)
 

@@ -36,14 +36,22 @@ STRUCTURES = {
     "array": (lambda a, b: np.array([a, b]), np.ndarray, lambda v: tuple(v)),
     "matrix": (lambda a, b: np.array([[a], [b]]), np.ndarray, lambda v: (v[0, 0], v[1, 0])),
     "list of numbers": (lambda a, b: [a, b], np.ndarray, lambda v: tuple(v)),
-    "list of arrays": (lambda a, b: [a * np.ones(1), b * np.ones(1)], list, lambda v: (*v[0], *v[1])),
+    "list of arrays": (
+        lambda a, b: [a * np.ones(1), b * np.ones(1)],
+        list,
+        lambda v: (*v[0], *v[1]),
+    ),
     "tuple": (lambda a, b: (a, b), tuple, lambda v: v),
     "named tuple": (Pair, Pair, lambda v: (v.a, v.b)),
     "dict": (lambda a, b: {"a": a, "b": b}, dict, lambda v: (v["a"], v["b"])),
     "dataclass": (Fit, Fit, lambda v: (v.a, v.b)),
     "nested": (lambda a, b: {"x": (a, [{"y": b}])}, dict, lambda v: (v["x"][0], v["x"][1][0]["y"])),
     "series": (lambda a, b: pd.Series({"a": a, "b": b}), pd.Series, lambda v: (v.a, v.b)),
-    "frame": (lambda a, b: pd.DataFrame({"c": [a, b]}, ["a", "b"]), pd.DataFrame, lambda v: (v.c.a, v.c.b)),
+    "frame": (
+        lambda a, b: pd.DataFrame({"c": [a, b]}, ["a", "b"]),
+        pd.DataFrame,
+        lambda v: (v.c.a, v.c.b),
+    ),
     "nullable": (lambda a, b: pd.Series([float(a), float(b)], dtype="Float64"), pd.Series, tuple),
     "masked": (lambda a, b: np.ma.array([float(a), float(b)]), np.ndarray, tuple),
     "exact": (lambda a, b: (Decimal(float(a)), Fraction(float(b))), tuple, lambda v: v),
@@ -63,7 +71,9 @@ def test_values_come_back_in_their_structure(name, engine):
     assert len(result.to_frame()) == 2
 
 
-@pytest.mark.parametrize("f", [lambda z: int(z.sum()), lambda z: z.max() > 7, lambda z: np.array(z.mean())])
+@pytest.mark.parametrize(
+    "f", [lambda z: int(z.sum()), lambda z: z.max() > 7, lambda z: np.array(z.mean())]
+)
 def test_scalars_are_floats(f):
     result = jackknife(f)(Z)
     assert {type(getattr(result, name)) for name in ("estimate", "bias", "se", "cov")} == {float}
@@ -130,7 +140,8 @@ def test_intervals():
 
 
 @pytest.mark.parametrize(
-    "transform, text", [("fisher", "domain"), ((np.log, np.sqrt), "undo"), ((np.reciprocal, np.abs), "undo")]
+    "transform, text",
+    [("fisher", "domain"), ((np.log, np.sqrt), "undo"), ((np.reciprocal, np.abs), "undo")],
 )
 def test_bad_transforms(transform, text):
     with pytest.raises(ValueError, match=text):
@@ -143,7 +154,9 @@ def test_acceleration_is_that_of_scipys_bca(rng):
     assert jackknife(np.var)(x).acceleration == approx((d**3).sum() / (6 * (d**2).sum() ** 1.5))
 
 
-@pytest.mark.parametrize("delete", [None, by_block(size=4), by_subset(2), by_stratum(list("aaabbb"))])
+@pytest.mark.parametrize(
+    "delete", [None, by_block(size=4), by_subset(2), by_stratum(list("aaabbb"))]
+)
 def test_map_equals_the_jackknife_of_the_composition(delete):
     mapped = jackknife(lambda z: Pair(z.mean(), z.std()), delete=delete)(Z).map(lambda p: p.b / p.a)
     direct = jackknife(lambda z: z.std() / z.mean(), delete=delete)(Z)
@@ -163,7 +176,9 @@ def test_combine_refuses_other_units(other):
         combine(np.add, jackknife(np.mean)(Z), other())
 
 
-@pytest.mark.parametrize("delete", [None, by_block(size=2), by_block(size=2, overlap=True), by_group(list("aabbbc"))])
+@pytest.mark.parametrize(
+    "delete", [None, by_block(size=2), by_block(size=2, overlap=True), by_group(list("aabbbc"))]
+)
 def test_from_replicates_round_trip(delete):
     result = jackknife(lambda z: {"m": z.mean(), "v": [z.var(), z.max()]}, delete=delete)(Z)
     again = from_replicates(result.replicates, result.estimate, delete=delete)

@@ -133,10 +133,12 @@ PANDAS = lines("""
     d.text.value_counts(normalize=True).sort_index(), d.k.value_counts()[2], d.k.value_counts().add(d.k[d.k > 0].value_counts(), fill_value=0).sum()
     d[['x', 'y']].corr().loc['x', 'y'], d[['x', 'y']].cov().iloc[0, 1], d[['x', 'y']].mean().x, d[['x', 'y']].cov().sum(), list(d[['x', 'y']].mean())
     np.log(d[['x', 'k']].mean()) / d[['k', 'x']].std()[['x', 'k']], np.linalg.det(d[['x', 'y']].cov()), d[['x', 'y']].mean().values
+    np.cov(d[['x', 'y']].T), d[['x', 'gap']].fillna(d[['x', 'gap']].mean()).var(), d.assign(a=lambda d: d.x * 2, b=lambda d: d.a + d.y.mean()).b.sum()
+    float(d.y.apply(abs).where(d.k.isin({1, 2}), float('nan')).map(lambda v: v * v).mean()), (d.y * np.ones(len(d))).sum()
     d.groupby('k').x.mean().diff().dropna(), d.groupby('k').x.mean().idxmax(), pd.Series({'a': d.x.mean(), 'b': float(d.y.sum())})
 """)
 PANDAS_ROWS_ONLY = lines("""
-    d.gap.median(), d.x.quantile([0.2, 0.9]), d[['x', 'gap']].quantile(0.3), d[['x', 'k']].quantile([0.3, 0.6]), d.groupby('k').y.median()
+    d.gap.median(), d.x.quantile([0.2, 0.9]), d[['x', 'gap']].quantile(0.3), d[['x', 'k']].quantile([0.3, 0.6]), d.groupby('k').y.median(), d.groupby('text').x.quantile([0.2, 0.8])
     d.x.clip(upper=d.x.quantile(0.9)).mean(), d[d.x > d.x.median()].y.mean()
 """)
 

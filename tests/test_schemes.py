@@ -13,7 +13,7 @@ from support import X, Z, plain_loop
 
 from jackfn import *  # noqa: F403
 
-MEMBERS = "estimate average bias se cov dispersion acceleration df".split()
+MEMBERS = ["estimate", "average", "bias", "se", "cov", "dispersion", "acceleration", "df"]
 
 
 def moments(x):
@@ -67,7 +67,11 @@ def test_unequal_groups(rng):
 
 def test_blocks_keep_every_row():
     x = np.arange(11.0) ** 2
-    assert jackknife(np.mean, delete=by_block(size=4))(x).units == (range(4), range(4, 8), range(8, 11))
+    assert jackknife(np.mean, delete=by_block(size=4))(x).units == (
+        range(4),
+        range(4, 8),
+        range(8, 11),
+    )
     units = jackknife(np.mean, delete=by_block(count=4))(x).units
     assert [list(unit) for unit in units] == [list(b) for b in np.array_split(range(11), 4)]
     assert jackknife(np.mean, delete=by_block(size=4, overlap=True))(x).df == 11 / 4 - 1
@@ -91,7 +95,9 @@ def test_random_subsets(rng):
 @pytest.mark.parametrize("engine", ["loop", "trace"])
 def test_two_samples_give_welch(rng, engine):
     a, b = rng.normal(size=9), rng.normal(size=40) * 3
-    result = jackknife(lambda a, b: a.mean() - b.sum() / len(b), delete=by_sample(), engine=engine)(a, b)
+    result = jackknife(lambda a, b: a.mean() - b.sum() / len(b), delete=by_sample(), engine=engine)(
+        a, b
+    )
     welch = stats.ttest_ind(a, b, equal_var=False)
     assert (result.estimate / result.se, result.df) == approx((welch.statistic, welch.df))
     assert result.ci() == approx(tuple(welch.confidence_interval()))

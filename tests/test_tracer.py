@@ -34,7 +34,9 @@ WRONG_MEANS = {
     "divides by n": lambda op, x: np.sum(x) / (x.count() + 1),
     "spread 1% off": lambda op, x: x.full.mean() + 1.01 * (np.sum(x) / x.count() - x.full.mean()),
     "no spread": lambda op, x: 0 * np.sum(x) + x.full.mean(),
-    "wrong for extreme rows": lambda op, x: np.sum(x) / x.count() + (np.sum(x > 14) < (x.full > 14).sum()) * -1e-6,
+    "wrong for extreme rows": lambda op, x: (
+        np.sum(x) / x.count() + (np.sum(x > 14) < (x.full > 14).sum()) * -1e-6
+    ),
 }
 
 
@@ -100,7 +102,10 @@ def test_auto_goes_by_fixed_counts(rng):
 
     assert [engine(np.mean, n) for n in (199, 200)] == ["loop", "trace"]
     assert [engine(lambda x: float(x.mean()), n) for n in (300, 10_000)] == ["loop", "trace"]
-    assert [engine(np.mean, 900, delete=by_block(size=3, overlap=o)) for o in (True, False)] == ["loop", "trace"]
+    assert [engine(np.mean, 900, delete=by_block(size=3, overlap=o)) for o in (True, False)] == [
+        "loop",
+        "trace",
+    ]
 
 
 def test_a_million_rows_in_groups_take_a_few_calls(rng):
@@ -160,6 +165,89 @@ def test_only_an_outlier_gets_a_real_call(f, real_calls, rng):
     d[17, 0] = 1e15
     assert traced(f, d)[17] == approx(np.ravel(f(np.delete(d, 17, 0))), rel=1e-12)
     assert real_calls == [17]
+
+
+def definite(d):
+    try:
+        np.linalg.cholesky(np.cov(d.lone.to_numpy(), d.y))
+    except np.linalg.LinAlgError:
+        return 0.0
+    return d.y.mean()
+
+
+def weighted_if_possible(d):
+    try:
+        np.average(d.y, weights=d.lone)
+    except ZeroDivisionError:
+        return 0.0
+    return d.y.mean()
+
+
+def sorts_the_means(d):
+    means = d.groupby("g").y.mean()
+    means.sort_values(inplace=True)
+    return means.iloc[-1]
+
+
+def normalises_an_alias(d):
+    alias = means = np.abs(d[["y", "tenths"]].to_numpy()).mean(0)
+    alias /= float(alias.sum())
+    return means
+
+
+def groups_and_then_assigns(d):
+    grouped = d.groupby("g")
+    d["y"] = d.tenths
+    return grouped.y.mean()
+
+
+def splits_and_then_doubles(d):
+    means = d[["y", "tenths"]].to_numpy().mean(0)
+    first = np.split(means, 2)[0]
+    means *= 2
+    return first
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda d: d.y.mean() / len(d.lone.value_counts()),
+        lambda d: len(np.bincount(d.lone)) + d.y.mean(),
+        lambda d: np.linalg.eigvals(np.corrcoef(d.y, d.tenths)),
+        lambda d: np.linalg.eigh(np.corrcoef(d.y, d.tenths))[1],
+        lambda d: int(d.tenths.sum() * 10),
+        lambda d: (d.tenths.sum() * 5).round(),
+        lambda d: [d.tenths.sum() >= k / 10 for k in range(-150, 150, 7)],
+        lambda d: d.groupby(d.y > d.y.quantile(0.97)).tenths.kurt().clip(-1, 1).sum(),
+        lambda d: d.y.clip(upper=d.tenths.where(d.g > 0) + d.y.mean()).mean(),
+        lambda d: d.y.clip(d.y.quantile(0.9), d.y.quantile(0.1)).mean(),
+        lambda d: (d.g // d.g.min()).clip(0, 5).sum(),
+        lambda d: d.g.astype("u1").max().item() * 200 + d.y.mean(),
+        lambda d: float(d.y[d.g > 0].size ** 12),
+        lambda d: d.groupby("g").tenths.agg([("y", "mean")]),
+        lambda d: np.einsum("i,ij->", d.g.to_numpy("i1"), 50 * d[["g", "lone"]].to_numpy("i1")),
+        definite,
+        weighted_if_possible,
+        sorts_the_means,
+        normalises_an_alias,
+        groups_and_then_assigns,
+        splits_and_then_doubles,
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_traps_give_the_loops_answer_without_the_checks(f, real_calls, rng):
+    d = pd.DataFrame({"y": rng.normal(size=100), "tenths": rng.normal(size=100).round(1)})
+    d = d.assign(g=rng.integers(3, size=100), lone=1 * (d.index == 3))
+    try:
+        found = traced(f, d)
+    except TraceError:
+        found = jackknife(f, engine="loop")(d)._numbers.table
+    assert_same_replicates(found, plain_loop(f, d))
+
+
+def test_a_step_that_is_not_returned_can_still_fail(real_calls):
+    with pytest.raises(ReplicateError, match="row 99"):
+        traced(lambda x: (x[x > 98].max(), x.mean())[1], np.arange(100.0))
 
 
 def test_a_kept_stand_in_says_what_it_is(rng):

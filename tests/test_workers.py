@@ -71,7 +71,8 @@ def test_threads_change_nothing():
 
 
 @pytest.mark.parametrize(
-    "delete", [by_group(DATA // 7), by_subset(5, 30, rng=0), by_stratum(DATA > 20), by_sample(), by_cell()]
+    "delete",
+    [by_group(DATA // 7), by_subset(5, 30, rng=0), by_stratum(DATA > 20), by_sample(), by_cell()],
 )
 def test_schemes_reach_the_workers(delete):
     assert outcome(np.std, delete=delete, n_jobs=2) == outcome(np.std, delete=delete)
@@ -92,7 +93,9 @@ def test_the_data_are_sent_a_few_times():
 def test_a_killed_worker_is_an_error():
     home = os.getpid()
     with pytest.raises(Exception, match="unexpectedly terminated"):
-        jack_se(lambda x: x.mean() if 30 in x or os.getpid() == home else os._exit(1), n_jobs=2)(DATA)
+        jack_se(lambda x: x.mean() if 30 in x or os.getpid() == home else os._exit(1), n_jobs=2)(
+            DATA
+        )
 
 
 def test_a_dask_cluster():
@@ -160,14 +163,17 @@ def slow_clock(monkeypatch):
 
 
 def test_a_long_loop_gives_notice_once(slow_clock):
-    with pytest.warns(JackknifeWarning, match="300 calls will take about .*np.asarray.*n_jobs") as caught:
+    with pytest.warns(
+        JackknifeWarning, match="300 calls will take about .*np.asarray.*n_jobs"
+    ) as caught:
         jack_se(lambda x: np.asarray(x).mean())(np.arange(300))
     assert len(caught) == 1
 
 
 @pytest.mark.filterwarnings("ignore::jackfn.JackknifeWarning")
 @pytest.mark.parametrize(
-    "progress, terminal, shown", [(True, False, True), (None, True, True), (None, False, False), (False, True, False)]
+    "progress, terminal, shown",
+    [(True, False, True), (None, True, True), (None, False, False), (False, True, False)],
 )
 def test_the_bar(progress, terminal, shown, slow_clock, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)

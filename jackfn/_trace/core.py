@@ -36,16 +36,17 @@ class Trace:
         self.guards: list[Node] = []
         self.shared: dict[Any, Any] = {}
         self.uses_lapack = False
-        self.widest = self.total_width = self._nodes = 1
+        self.nodes: list[Node] = []
+        self.widest = self.total_width = 1
 
     def node(self, step: Function, parents: Iterable[Node], width: int) -> Node:
         """Record a step that holds `width` numbers for each unit."""
-        self._nodes += 1
-        if self._nodes > MAX_NODES:
+        if len(self.nodes) == MAX_NODES:
             raise OverflowError(f"the statistic takes more than {MAX_NODES:,} steps")
         self.widest = max(self.widest, width)
         self.total_width += width
-        return Node(step, tuple(parents))
+        self.nodes.append(Node(step, tuple(parents)))
+        return self.nodes[-1]
 
 
 class Member:
@@ -61,7 +62,21 @@ class Member:
 
 member = cache(Member)
 
-_ARITHMETIC = ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor", "lshift", "rshift", "matmul"]
+_ARITHMETIC = [
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "and",
+    "or",
+    "xor",
+    "lshift",
+    "rshift",
+    "matmul",
+]
 _OTHERS = ["lt", "le", "eq", "ne", "gt", "ge", "neg", "pos", "abs", "invert"]
 OPERATORS = {name: getattr(operator, f"__{name}__") for name in _ARITHMETIC + _OTHERS}
 _ELEMENTWISE_OPERATORS = frozenset(OPERATORS.values()) - {operator.matmul}
@@ -118,6 +133,11 @@ class Value(Operand):
     def has(self, name: str) -> bool:
         """Whether the real value has this attribute."""
         return hasattr(type(self.full), name)
+
+    @property
+    def storage(self) -> Any:
+        """The real object that this value would see changed in place."""
+        return self.full
 
     def is_method(self, name: str) -> bool:
         found = getattr(type(self.full), name, None)

@@ -87,6 +87,9 @@ class Work:
         for guard in trace.guards:
             if wanted.any():
                 wanted &= chunk.value(guard)
+        # Even a step whose value is not returned may fail for a unit, or change a shape.
+        for node in trace.nodes if wanted.any() else ():
+            chunk.value(node)
         return wanted
 
     def _settle(self, chunk: Chunk, done: Array) -> None:

@@ -5,7 +5,7 @@ is void even if the statistic swallows the exception.
 """
 
 import operator
-from functools import partialmethod
+from functools import partialmethod, reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -27,7 +27,6 @@ from jackfn._trace.core import (
 )
 from jackfn._trace.graph import Chunk
 from jackfn._trace.tape import key_of
-from jackfn._types import read_only
 
 _ITERATED = "it iterates over the rows"
 
@@ -45,6 +44,7 @@ class Session:
         self.stopped = ""
         self.escaped = False
         self.overwritten: list[Any] = []
+        self.lent: list[Value] = []
 
     def stop(self, reason: str) -> NoReturn:
         if self.stopped in ("", _ITERATED):
@@ -61,7 +61,11 @@ class Session:
     def _inside(self, proxy: "_Proxy") -> Value:
         if proxy._session is not self:
             proxy._session.stopped = self.stopped = "it mixes the stand-ins of two jackknives"
-        if self.overwritten and self.recording and _is_stale(proxy._value.full, self.overwritten):
+        if (
+            self.overwritten
+            and self.recording
+            and _is_stale(proxy._value.storage, self.overwritten)
+        ):
             self.stop("it changes an array in place, and then uses another view of it")
         return proxy._value
 
@@ -79,7 +83,9 @@ class Session:
     def _result(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         key = self.tape is not None and (op, key_of((*args, kwargs or None), self.recording))
         if self.tape and (seen := self.tape.get(key)):
-            return seen[0]
+            return seen[0] if isinstance(seen[0], Value) else replace(seen[0], np.ndarray, np.copy)
+        if kwargs.get("inplace") or getattr(op, "name", "") in ("pop", "update", "insert"):
+            raise NoRule("it changes a pandas object in place")
         try:
             if not self.recording:
                 raise NoRule("the operations on the rows differ between replicates")
@@ -92,13 +98,15 @@ class Session:
             args, kwargs = replace((args, kwargs), Value, self.real)
             return op(*args, **kwargs)
         if self.tape is not None:
-            result = replace(result, np.ndarray, read_only)
-            self.tape[key] = result, args, kwargs  # the operands live on, so their ids stay theirs
+            # The operands live on, so that their ids stay theirs.
+            self.tape[key] = replace(result, np.ndarray, np.copy), args, kwargs
         return result
 
     def real(self, value: Value) -> Any:
         if not isinstance(value, Small):
             raise NoRule("the rows leave NumPy's protocols, as in np.asarray or compiled code")
+        if self.recording:
+            self.lent.append(value)
         return value.pin() if self.tape is None else value.at(self.chunk, self.place)
 
     def convert(self, proxy: Any, to: str) -> Any:
@@ -156,14 +164,15 @@ class StandIn(_Proxy):
             raise AttributeError(name)
         if name == "pipe":
             return lambda function, *args, **kwargs: function(self, *args, **kwargs)
+        if name == "assign":
+            return lambda **columns: reduce(_assign, columns.items(), self)
         if self._value.is_method(name):
             return lambda *args, **kwargs: self._apply(member(name, True), (self, *args), kwargs)
         return self._apply(member(name, False), (self,), {})
 
     def _as(self, kind: Any) -> Any:
         # Converting before pinning lets all the units that agree share one trace.
-        direct = self._session.tape is None and kind in (bool, int)
-        value = self._apply(kind, (self,), {}) if direct else self
+        value = self._apply(kind, (self,), {}) if kind in (bool, int) else self
         return kind(self._session.convert(value, kind.__name__))
 
     def __bool__(self) -> Any:
@@ -182,10 +191,10 @@ class StandIn(_Proxy):
         return self._as(operator.index)
 
     def __str__(self) -> Any:
-        return self._as(str)
+        return self._as(str) if isinstance(self._value, Small) else repr(self)
 
     def __format__(self, spec: str) -> str:
-        return format(self._session.convert(self, "format"), spec)
+        return format(self._session.convert(self, "format"), spec) if spec else str(self)
 
     def __round__(self, *digits: Any) -> Any:
         return self._apply(round, (self, *digits), {})
@@ -195,6 +204,13 @@ class StandIn(_Proxy):
 
 
 with_operators(StandIn)
+
+
+def _assign(frame: StandIn, item: tuple[str, Any]) -> Any:
+    """One column of `DataFrame.assign`, whose functions are part of the statistic."""
+    name, value = item
+    column = value(frame) if callable(value) else value
+    return frame._apply(member("assign", True), (frame,), {name: column})
 
 
 class CollectionStandIn(StandIn):
@@ -215,19 +231,27 @@ class CollectionStandIn(StandIn):
         return self._apply(operator.getitem, (self, index), {})
 
     def __setitem__(self, index: Any, value: Any) -> None:  # type: ignore[override]
-        _SET_VALUE(self, self._apply(assigned, (self, index, value), {})._value)
+        self._become(self._apply(assigned, (self, index, value), {}))
 
     def _update(self, other: Any, op: Any) -> Any:
         old, new = self._value.full, self._apply(op, (self, other), {})
-        if not isinstance(new, _Proxy):
-            return new
-        full = new._value.full
-        if full.shape != old.shape or (isinstance(old, np.ndarray) and full.dtype != old.dtype):
-            self._session.stop("an operation in place would change an array's type")
-        if self._session.recording:
-            self._session.overwritten.append(old)
-        _SET_VALUE(self, new._value)
+        full = new._value.full if isinstance(new, _Proxy) else None
+        if (
+            full is None
+            or full.shape != old.shape
+            or (isinstance(old, np.ndarray) and full.dtype != old.dtype)
+        ):
+            self._session.stop("an operation in place changes a type, or uses a real value")
+        self._become(new)
         return self
+
+    def _become(self, new: _Proxy) -> None:
+        """Change in place. Views of the old value would have changed too, so they may not be used."""
+        if self._session.recording:
+            if any(value is self._value for value in self._session.lent):
+                self._session.stop("it changes in place an array whose real values it holds")
+            self._session.overwritten.append(self._value.full)
+        _SET_VALUE(self, new._value)
 
 
 def assigned(target: Any, index: Any, value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Keys by which replay recognises an operation that it has seen before."""
 
+from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,16 @@ def key_of(item: Any, keep: bool) -> Any:
     kind = type(item)
     if isinstance(item, Value):
         return id(item)
-    if kind in _PLAIN or kind is float or isinstance(item, np.generic | np.dtype | complex):
+    if kind in _PLAIN or isinstance(item, np.dtype | np.ufunc):
         return kind, item
+    if isinstance(item, float | complex | np.generic):
+        return kind, item if item == item else "nan"
+    if kind is FunctionType and not (item.__closure__ or item.__defaults__ or item.__kwdefaults__):
+        return item.__code__
+    if kind is BuiltinFunctionType and isinstance(item.__self__, ModuleType):
+        return item
+    if kind is set:
+        return frozenset(item)
     if kind is tuple or kind is list:
         return kind, *[key_of(part, keep) for part in item]
     if kind is dict:

@@ -33,13 +33,18 @@ def merged(terms: Iterable[Term]) -> list[Term]:
         key = tuple(sorted(map(id, term.arrays))), tuple(sorted(map(id, term.changes)))
         like = collected.get(key)
         collected[key] = term._replace(weight=like.weight + term.weight) if like else term
-    if len(collected) > MAX_TERMS:
-        raise NoRule("the rows were mixed with reductions in too many ways")
+    _require_few(len(collected))
     return list(collected.values())
+
+
+def _require_few(count: int) -> None:
+    if count > MAX_TERMS:
+        raise NoRule("the rows were mixed with reductions in too many ways")
 
 
 def product(factors: Iterable[Sequence[Term]]) -> list[Term]:
     def times(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
+        _require_few(len(left) * len(right) // 4)  # like terms may still merge
         return merged(
             Term(a.weight * b.weight, a.arrays + b.arrays, a.changes + b.changes)
             for a in left

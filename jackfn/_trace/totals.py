@@ -15,6 +15,7 @@ from jackfn._types import Array
 
 # Subtracting a part that is at most this share of the whole loses at most one bit.
 MAX_SHARE = 0.5
+_MAX_CANCELLATION = 16
 _BLOCK = 2**15
 _NOT_FINITE = (np.isnan, np.isposinf, np.isneginf)
 
@@ -138,9 +139,10 @@ def sum_terms(rows: Rows, base: Total, terms: Sequence[Term]) -> Replicates:
             amount = math.prod([values[name] for name in factors], start=weight)
             correction += amount
             size += np.abs(amount)
-        base.doubt_large(chunk, size)
+        result = total + correction
+        base.doubt_large(chunk, size * (size > _MAX_CANCELLATION * np.abs(result)))
         chunk.doubt(np.isnan(size) & finite)
-        return np.asarray(total + correction)
+        return np.asarray(result)
 
     return derive(base.total[()], step, *parents.values(), width=2 * base.total.size)
 

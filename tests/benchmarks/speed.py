@@ -66,7 +66,14 @@ def peers(n=20_000):
 
 def scale():
     """the standard error at a million rows, in plain calls of the statistic, and at ten million"""
-    table("statistic", "a million rows", "plain calls", "ten million", "growth", "a plain call's growth")
+    table(
+        "statistic",
+        "a million rows",
+        "plain calls",
+        "ten million",
+        "growth",
+        "a plain call's growth",
+    )
     for name, (f, columns) in CASES.items():
         (plain, ours), (plain_large, large) = (
             (seconds(partial(f, x)), traced_seconds(f, x))
@@ -85,7 +92,10 @@ def memory():
     """peak memory in MiB, beside 4 x input + replicates + 128"""
     table("statistic", "rows", "input", "replicates", "peak", "allowed")
     cases = [(name, f, 10**7, columns) for name, (f, columns) in CASES.items()]
-    for name, f, n, columns in [*cases, ("`solve(X.T @ X, X.T @ y)`", normal_equations, 200_000, 21)]:
+    for name, f, n, columns in [
+        *cases,
+        ("`solve(X.T @ X, X.T @ y)`", normal_equations, 200_000, 21),
+    ]:
         x = data(n, columns)
         given, made = x.nbytes / 2**20, 8 * n * np.size(f(x)) / 2**20
         peak = peak_bytes(partial(jack_se(f, engine="trace"), x)) / 2**20
@@ -142,7 +152,8 @@ def replay():
     table("times faster than the loop", *(f"{n:,} rows" for n in sizes))
     for name, f in cases.items():
         ratios = [
-            seconds(partial(jack_se(f, engine="loop"), x)) / seconds(partial(jack_se(f, engine="trace"), x))
+            seconds(partial(jack_se(f, engine="loop"), x))
+            / seconds(partial(jack_se(f, engine="trace"), x))
             for x in (data(n, 0) for n in sizes)
         ]
         row(name, *(f"{ratio:.1f}" for ratio in ratios))

@@ -4,6 +4,7 @@ from jackfn._trace.rules import (  # noqa: F401
     counts,
     elementwise,
     fits,
+    general,
     matrices,
     moments,
     order,

@@ -36,6 +36,11 @@ def fit_constant(rows: Rows, constant: Any, axis: int) -> Any:
     return first
 
 
+def pinned_if_stepwise(value: Replicates) -> Any:
+    """An order statistic takes only a few values, and each gets an exact trace of its own."""
+    return value.pin() if value.stepwise and value.full.size <= _MAX_PINNED else value
+
+
 def _fit(rows: Rows, value: Any) -> Any:
     if isinstance(value, Rows):
         rows.require_same(value)
@@ -44,8 +49,7 @@ def _fit(rows: Rows, value: Any) -> Any:
     elif isinstance(value, Replicates):
         if has_rows(value.full, rows.axis):
             raise NoRule("a reduction varies along the rows")
-        # An order statistic takes a few values, and each gets an exact trace of its own.
-        return value.pin() if value.stepwise and value.full.size <= _MAX_PINNED else value
+        return pinned_if_stepwise(value)
     return fit_constant(rows, value, rows.axis)
 
 
@@ -112,7 +116,10 @@ def _scaled(result: Rows, *factors: Any) -> Rows:
         (lambda v=v: v / v.full) if isinstance(v, Replicates) else v.scale
         for v in filter(_varies, factors)
     ]
-    if all(scales):
+    usable = all(
+        np.all(np.isfinite(v.full) & (v.full != 0)) for v in factors if isinstance(v, Replicates)
+    )
+    if usable and all(scales):
         result.scale = lambda: reduce(operator.mul, [scale() for scale in scales])
     return result
 

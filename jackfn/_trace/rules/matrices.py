@@ -7,7 +7,7 @@ from numpy import linalg
 
 from jackfn._trace.core import NoRule, fulls, rule, values_in
 from jackfn._trace.graph import Chunk
-from jackfn._trace.rules.reduced import one_by_one, unpacked
+from jackfn._trace.rules.general import as_tuple, one_by_one, unpacked
 from jackfn._trace.totals import MAX_SHARE
 from jackfn._trace.values import Replicates, derive, operand
 from jackfn._types import Array
@@ -36,8 +36,7 @@ def solve(op: Any, a: Any, b: Any) -> Any:
 
 
 def _stacked(op: Any, *operands: Any) -> Any:
-    result = op(*fulls(operands))
-    items = tuple(map(np.asarray, result if isinstance(result, tuple) else (result,)))
+    items = tuple(map(np.asarray, as_tuple(op(*fulls(operands)))))
     values_in(operands)[0].trace.uses_lapack = True
     constants = [None if isinstance(value, Replicates) else value for value in operands]
 
@@ -49,15 +48,14 @@ def _stacked(op: Any, *operands: Any) -> Any:
         ]
 
         def compute(place: Any) -> Any:
-            found = op(*[stack[place] for stack in stacks])
-            return found if isinstance(found, tuple) else (found,)
+            return as_tuple(op(*[stack[place] for stack in stacks]))
 
         try:
             return tuple(np.ascontiguousarray(np.moveaxis(v, 0, -1)) for v in compute(slice(None)))
         except linalg.LinAlgError:
             return one_by_one(chunk, compute, items)
 
-    return unpacked(result, step, values_in(operands), width=2 * np.size(fulls(operands[0])))
+    return unpacked(lambda real: op(*real), operands, step, width=2 * np.size(fulls(operands[0])))
 
 
 def _far_from_singular(a: Replicates) -> Replicates:

@@ -109,6 +109,8 @@ def _contract_rows(op: Function, labels: list[str], out: str, operands: list[Any
             changing = summed_across(changing, shape, axis)
         return mixed(rows, full, changing, out.index(row))
 
+    if inner and np.result_type(full).itemsize < 8:
+        raise NoRule("it accumulates in a narrow type")
     first = terms[0]
     factors = [a for a in first.arrays if has_rows(a, -1)]
     if len(factors) < len(operands):

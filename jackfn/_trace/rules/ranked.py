@@ -6,6 +6,7 @@ serve all the replicates, and a sum is a prefix of one plus a suffix of the othe
 
 import operator
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.values import Replicates, Rows, operand, reduced
 from jackfn._types import Array, Function
+
+_MAX_PICKS = 24
 
 
 @dataclass(eq=False)
@@ -119,6 +122,8 @@ def _index(op: Any, x: Any, index: Any) -> Any:
         if step != 1:
             raise NoRule("it takes every so many rows")
         return replace(x, before=x.before[index], after=x.after[index], start=x.start + start)
+    if next(x.trace.shared.setdefault("picks", count())) == _MAX_PICKS:
+        raise NoRule("it goes through the rows one by one")
     places = np.arange(length)[index.pin() if isinstance(index, Replicates) else index][..., None]
     before, after = x.before[places], x.after[places]
     return x.by_cut(lambda cuts: np.where(places < cuts, before, after), stepwise=True)

@@ -7,19 +7,19 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from jackfn._trace.core import (
-    ANY_OTHER,
     ELEMENTWISE,
     NoRule,
-    Small,
     Value,
     fulls,
+    name_of,
     replace,
     rule,
     values_in,
 )
 from jackfn._trace.graph import Chunk
+from jackfn._trace.rules.jumps import at_a_jump
 from jackfn._trace.values import Replicates, derive, gather, operand, places_of
-from jackfn._types import Array, Function, read_only
+from jackfn._types import Array
 
 
 def refuse(options: dict[str, Any]) -> None:
@@ -33,16 +33,22 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     refuse(options)
     if op is np.where and len(args) == 1:
         raise NoRule("the length of its result depends on the data")
+    if len(args) > 3 and op is not np.isclose:
+        raise NoRule("it writes into an array")
     operands = [operand(arg) for arg in args]
     places = [k for k, value in enumerate(operands) if isinstance(value, Replicates)]
     constants = [v[..., None] if type(v) is np.ndarray else v for v in operands]
     for k in places:
         constants[k] = None
 
+    in_doubt = at_a_jump(op, operands)
+
     def step(chunk: Chunk, *values: Array) -> Any:
         filled = constants.copy()
         for k, value in zip(places, values):
             filled[k] = value
+        if in_doubt is not None:
+            chunk.doubt(in_doubt(*filled))
         return op(*filled)
 
     return derive(op(*fulls(operands)), step, *[operands[k] for k in places])
@@ -53,6 +59,11 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
 def _with_settings(op: Any, x: Any, *settings: Any, **options: Any) -> Any:
     if values_in((settings, options)) or options.get("copy") is False:
         raise NoRule("its settings are not constants")
+    # These two steps are recorded only for their doubts about units at a jump.
+    if name_of(op) in ("round", "around"):
+        np.rint(x * 10.0 ** (*settings, options.get("decimals", 0))[0])
+    elif x.full.dtype.kind == "f" and op(x.full, *settings, **options).dtype.kind in "iu":
+        np.trunc(x)
     return derive(
         op(x.full, *settings, **options), lambda _, values: op(values, *settings, **options), x
     )
@@ -65,7 +76,9 @@ def _as_python(op: Any, x: Replicates, *index: Any) -> Any:
     value = gather(x, 0)
     if op is int:
         return _discrete(np.trunc(value) if value.full.dtype.kind == "f" else value)
-    return value != 0 if op is bool else value
+    if op is bool:
+        return value != 0
+    return np.astype(value, int) if value.full.dtype.kind in "iu" else value
 
 
 def _discrete(value: Replicates) -> Replicates:
@@ -88,7 +101,7 @@ def _same_for_all(op: Any, x: Replicates, *args: Any, **options: Any) -> Any:
 @rule(Replicates, iter, "tolist")
 def _items(op: Any, x: Replicates) -> Any:
     if op is not iter and not x.full.ndim:
-        return x
+        return _as_python(op, x)
     items = [x[place] for place in range(len(x.full))]
     return items if op is iter else [_items(op, item) for item in items]
 
@@ -144,7 +157,19 @@ def _append(op: Any, first: Any, second: Any, axis: Any = None) -> Any:
 
 
 _REDUCTIONS = ["sum", "mean", "prod", "var", "std", "min", "max", "any", "all"]
-_FUNCTIONS = ["amin", "amax", "ptp", "median", "count_nonzero", "nansum", "nanmean", "nanvar", "nanstd", "nanmin", "nanmax"]
+_FUNCTIONS = [
+    "amin",
+    "amax",
+    "ptp",
+    "median",
+    "count_nonzero",
+    "nansum",
+    "nanmean",
+    "nanvar",
+    "nanstd",
+    "nanmin",
+    "nanmax",
+]
 
 
 @rule(Replicates, *_REDUCTIONS, *[getattr(np, name) for name in _REDUCTIONS + _FUNCTIONS])
@@ -162,53 +187,3 @@ def _along_vector(op: Any, x: Any, *args: Any, **options: Any) -> Any:
     if args or options or x.full.ndim != 1:
         raise NoRule("only vectors are done all at once")
     return derive(op(x.full), lambda _, values: op(values, axis=0), x)
-
-
-def one_by_one(chunk: Chunk, compute: Function, fulls: tuple[Any, ...]) -> tuple[Array, ...]:
-    """Stack `compute(place)`, a tuple like `fulls`. A unit on which it fails gets a real call."""
-    stacks = tuple(np.zeros((*full.shape, chunk.size), full.dtype) for full in fulls)
-    for place in range(chunk.size):
-        try:
-            for stack, value in zip(stacks, compute(place), strict=True):
-                if np.shape(value) != stack.shape[:-1]:
-                    raise NoRule("its shape differs between replicates")
-                np.copyto(stack[..., place], value, "same_kind")
-        except Exception:
-            chunk.unsure[place] = True
-    return stacks
-
-
-def unpacked(result: Any, step: Function, parents: list[Replicates], width: int = 1) -> Any:
-    """Replicates for a `result` that may be a tuple, given a step that returns a tuple."""
-    items = result if isinstance(result, tuple) else (result,)
-    trace, stepwise = parents[0].trace, all(parent.stepwise for parent in parents)
-    node = trace.node(step, [p.node for p in parents], max(width, sum(map(np.size, items))))
-    parts = [
-        Replicates(trace, item, trace.node(lambda _, v, k=k: v[k], [node], 0), stepwise)
-        for k, item in enumerate(items)
-    ]
-    if not isinstance(result, tuple):
-        return parts[0]
-    return getattr(result, "_make", tuple)(parts)
-
-
-@rule(Replicates, ANY_OTHER)
-def for_each_unit(op: Any, *args: Any, **options: Any) -> Any:
-    """The general rule: call the function on each unit's real values. It is linear, but slow."""
-    if any(callable(arg) and not isinstance(arg, type) for arg in (*args, *options.values())):
-        raise NoRule("it takes a function")
-    call = replace((args, options), np.ndarray, operand)
-    parents = values_in(call)
-    args, options = replace(fulls(call), np.ndarray, read_only)
-    result = op(*args, **options)
-    items = result if isinstance(result, tuple) else (result,)
-
-    def step(chunk: Chunk, *_: Array) -> tuple[Array, ...]:
-        def compute(place: int) -> Any:
-            args, options = replace(call, Small, lambda value: value.at(chunk, place))
-            value = op(*args, **options)
-            return value if isinstance(result, tuple) else (value,)
-
-        return one_by_one(chunk, compute, tuple(map(np.asarray, items)))
-
-    return unpacked(result, step, parents)

@@ -11,7 +11,7 @@ from jackfn._trace.core import NoRule, fulls, name_of, rule
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.terms import mixed, summed_across
 from jackfn._trace.totals import sum_rows
-from jackfn._trace.values import Rows, operand
+from jackfn._trace.values import Replicates, Rows, doubting, operand
 from jackfn._types import Function
 
 Axes = tuple[int, ...]
@@ -122,7 +122,10 @@ def _average(
             raise NoRule("its weights have another shape")
         weights = np.expand_dims(weights, [k for k in range(ndim) if k != axis % ndim])
     weights = weights * 1.0
-    return np.sum(x * weights, axis, keepdims=keepdims) / np.sum(weights, axis, keepdims=keepdims)
+    weight = np.sum(weights, axis, keepdims=keepdims)
+    if isinstance(weight, Replicates):
+        weight = doubting(weight, weight == 0)  # where NumPy raises
+    return np.sum(x * weights, axis, keepdims=keepdims) / weight
 
 
 @rule(Rows, np.linalg.norm)

@@ -27,6 +27,10 @@ class Grouped(Value):
     def has(self, name: str) -> bool:
         return super().has(name) or name in getattr(self.table.full, "columns", ())
 
+    @property
+    def storage(self) -> Any:
+        return self.table.full
+
     @cached_property
     def codes(self) -> Array:
         """Each row's level, or -1 if its key is missing."""
@@ -91,7 +95,7 @@ def _summarise(op: Any, grouped: Grouped, *q: Any, **options: Any) -> Labelled:
     own = {name: value for name, value in options.items() if name != "numeric_only"}
     own |= {"q": q[0]} if q else {}
     if full.ndim == 1:
-        return Labelled(grouped.summary(op.name, **own), full)
+        return Labelled(np.ravel(grouped.summary(op.name, **own)), full)
     return Labelled(np.stack([grouped.summary(op.name, name, **own) for name in full], -1), full)
 
 
@@ -101,9 +105,14 @@ def _aggregate(op: Any, grouped: Grouped, how: Any = None, /, **named: Any) -> A
         return call(summary_name(how), grouped, **named)
     if isinstance(how, dict):
         wanted = [(summary, name) for name, summary in how.items()]
+    elif isinstance(how, list):
+        wanted = [(summary, None) for summary in how]
+    elif how is None:
+        wanted = [
+            item[::-1] if isinstance(item, tuple) else (item, None) for item in named.values()
+        ]
     else:
-        given = named.values() if how is None else how
-        wanted = [item[::-1] if isinstance(item, tuple) else (item, None) for item in given]
+        raise NoRule("it takes a function; name the summary instead, as in agg('mean')")
     cells = [grouped.summary(summary, name) for summary, name in wanted]
     return Labelled(np.stack(cells, -1), op(grouped.full, how, **named))
 

@@ -1,6 +1,7 @@
 """Work within the rows of pandas objects: arithmetic, comparisons, recoding, new columns."""
 
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from jackfn._trace.core import (
     NoRule,
     Small,
     Value,
+    call,
     dispatch,
     fulls,
     name_of,
+    replace,
     rule,
     values_in,
 )
-from jackfn._trace.rules.elementwise import fit_constant
+from jackfn._trace.rules.elementwise import fit_constant, pinned_if_stepwise
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.standin import assigned
 from jackfn._trace.tables.values import (
@@ -27,6 +30,7 @@ from jackfn._trace.tables.values import (
     Frame,
     Labelled,
     Table,
+    Transposed,
     as_arrays,
 )
 from jackfn._trace.values import Replicates, Rows
@@ -34,10 +38,49 @@ from jackfn._trace.values import Replicates, Rows
 TABLES = (Column, Frame)
 OPERATOR_METHODS = {
     name: getattr(operator, "truediv" if name == "div" else name)
-    for name in ["add", "sub", "mul", "div", "truediv", "floordiv", "mod", "pow", "eq", "ne", "lt", "le", "gt", "ge", "abs"]
+    for name in [
+        "add",
+        "sub",
+        "mul",
+        "div",
+        "truediv",
+        "floordiv",
+        "mod",
+        "pow",
+        "eq",
+        "ne",
+        "lt",
+        "le",
+        "gt",
+        "ge",
+        "abs",
+    ]
 }
-_TEXT_METHODS = ["contains", "startswith", "endswith", "lower", "upper", "strip", "len", "slice", "match", "fullmatch"]
-_DATE_FIELDS = ["year", "month", "day", "hour", "minute", "second", "dayofweek", "weekday", "dayofyear", "quarter", "days"]
+_TEXT_METHODS = [
+    "contains",
+    "startswith",
+    "endswith",
+    "lower",
+    "upper",
+    "strip",
+    "len",
+    "slice",
+    "match",
+    "fullmatch",
+]
+_DATE_FIELDS = [
+    "year",
+    "month",
+    "day",
+    "hour",
+    "minute",
+    "second",
+    "dayofweek",
+    "weekday",
+    "dayofyear",
+    "quarter",
+    "days",
+]
 
 
 def in_pandas(op: Any, *args: Any, **options: Any) -> Any:
@@ -62,6 +105,7 @@ def _varies(args: Any) -> bool:
 @rule(TABLES, ELEMENTWISE)
 def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     refuse(options)
+    args = replace(args, Replicates, pinned_if_stepwise)
     frame = next((arg for arg in args if isinstance(arg, Frame)), None)
     for arg in args:
         # Pandas would align these with the rows on one side, or with the columns on the other.
@@ -70,6 +114,7 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     if frame is not None:
         return _by_column(op, frame, args) if _varies(args) else in_pandas(op, *args)
     columns = [arg for arg in args if isinstance(arg, Column)]
+    args = tuple(_fitted(columns[0], arg) for arg in args)
     if not _varies(args):
         return in_pandas(op, *args)
     if any(isinstance(arg, Labelled) for arg in args):
@@ -78,6 +123,13 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
         columns[0].require_same(other)
     name = columns[0].full.name if len({column.full.name for column in columns}) == 1 else None
     return columns[0].column_of(dispatch(op, *as_arrays(args)), name)
+
+
+def _fitted(table: Table, value: Any) -> Any:
+    """A constant such as `np.ones(len(frame))`, as the one number that it repeats."""
+    if not isinstance(value, np.ndarray | list | tuple) or np.ndim(value) != 1:
+        return value
+    return fit_constant(table.array(np.empty(table.owners.size)), np.asarray(value), -1)[0]
 
 
 def _by_column(op: Any, frame: Frame, args: tuple[Any, ...]) -> Any:
@@ -112,11 +164,20 @@ def _where(x: Any, condition: Any, other: Any = np.nan) -> Any:
     return np.where(condition, x, other)
 
 
+def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
+    bounds = [bound for bound in (lower, upper) if bound is not None]
+    if any(np.isnan(fulls(bound)).any() for bound in bounds) or np.any(
+        fulls(bounds[0]) > fulls(bounds[-1])
+    ):
+        raise NoRule("pandas ignores a missing bound, and swaps reversed ones")
+    return np.clip(x, lower, upper)
+
+
 _ON_ARRAYS = {
     "where": _where,
     "mask": lambda x, condition, other=np.nan: _where(x, ~condition, other),
     "fillna": lambda x, value: _where(x, ~np.isnan(x), value),
-    "clip": lambda x, lower=None, upper=None: np.clip(x, lower, upper),
+    "clip": _clip,
     "between": lambda x, left, right: (x >= left) & (x <= right),
     "isna": np.isnan,
     "isnull": np.isnan,
@@ -127,6 +188,7 @@ _ON_ARRAYS = {
 
 @rule(TABLES, *_ON_ARRAYS, "isin", "round", "astype", "replace", "map", "apply", np.clip, np.round)
 def _recode(op: Any, x: Any, *args: Any, **options: Any) -> Any:
+    args, options = replace((args, options), Replicates, pinned_if_stepwise)
     name, settings = name_of(op), (*args, *options.values())
     if options.keys() & {"inplace", "method", "limit", "level", "by_row"} or not isinstance(
         x, Table
@@ -146,6 +208,8 @@ def _recode(op: Any, x: Any, *args: Any, **options: Any) -> Any:
         if name == "astype" and "category" in str(result.full.dtypes):
             raise NoRule("its categories depend on the rows")
         return result
+    if name == "fillna" and isinstance(x, Frame) and len(args) == 1 and not options:
+        return _by_column(partial(call, name), x, (x, *args))
     if name not in _ON_ARRAYS or not isinstance(x, Column):
         raise NoRule("it is not traced with reductions")
     for value in values_in(settings):
@@ -188,10 +252,9 @@ def _as_column(frame: Frame, value: Any) -> Any:
         value = frame.array(np.zeros(frame.owners.size)) + value
     if isinstance(value, Rows):
         return frame.column_of(value)
+    value = _fitted(frame, value)
     if isinstance(value, Column):
         frame.require_same(value)
-    elif isinstance(value, np.ndarray) and value.ndim == 1:
-        return fit_constant(frame.array(np.empty(frame.owners.size)), value, -1)[0]
     elif isinstance(value, Value) or not np.isscalar(value):
         raise NoRule("the new column is neither made of the rows nor one constant")
     return value
@@ -216,7 +279,12 @@ def _to_numpy(op: Any, x: Table, dtype: Any = None, copy: bool = False) -> Any:
     return x.rows() if dtype is None else np.astype(x.rows(), dtype)
 
 
-@rule((*TABLES, Labelled), *ARRAY_FUNCTIONS)
+@rule(Frame, "T")
+def _transpose(op: Any, x: Frame) -> Transposed:
+    return Transposed(x)
+
+
+@rule((*TABLES, Labelled, Transposed), *ARRAY_FUNCTIONS)
 def _on_arrays(op: Any, *args: Any, **options: Any) -> Any:
     return dispatch(op, *as_arrays(args), **as_arrays(options))
 

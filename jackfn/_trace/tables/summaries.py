@@ -1,6 +1,6 @@
 """The usual reductions of pandas, with its defaults: missing values are skipped, and ddof is 1."""
 
-from itertools import product
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -22,12 +22,17 @@ def _standard_moment(x: Rows, power: int) -> tuple[Any, Any]:
 
 def _skew(x: Rows) -> Any:
     n, moment = _standard_moment(x, 3)
-    return moment * np.sqrt(n * (n - 1)) / (n - 2)
+    return _if_defined(moment * np.sqrt(n * (n - 1)) / (n - 2), n >= 3)
 
 
 def _kurtosis(x: Rows) -> Any:
     n, moment = _standard_moment(x, 4)
-    return ((n + 1) * moment - 3 * (n - 1)) * (n - 1) / ((n - 2) * (n - 3))
+    return _if_defined(((n + 1) * moment - 3 * (n - 1)) * (n - 1) / ((n - 2) * (n - 3)), n >= 4)
+
+
+def _if_defined(value: Any, enough: Any) -> Any:
+    """Pandas has its own answers for too few values, and for values that are all equal."""
+    return doubting(value, ~(np.isfinite(value) & enough))
 
 
 SUMMARIES: dict[str, Function] = {
@@ -65,6 +70,8 @@ def _of_column(
 ) -> Any:
     if args and op.name != "quantile":
         raise NoRule("its options are given by position")
+    if not skipna and not isinstance(x.full.dtype, np.dtype):
+        raise NoRule("a nullable column is reduced without skipping")
     [values] = _present(x) if skipna else [x.numbers()]
     result = SUMMARIES[op.name](values, *args, **options)
     return Labelled(result, op(x.full, *args, **options)) if result.full.ndim else result
@@ -131,7 +138,10 @@ def _of_pairs(op: Any, x: Frame, method: str = "pearson", *, numeric_only: bool 
         return labelled(full, [(np.corrcoef if op.name == "corr" else np.cov)(np.stack(arrays))])
     if any(np.isinf(array.full).any() for array in arrays):
         raise NoRule("pandas takes infinite values as missing here")
-    return labelled(full, [_of_pair(op, a, b) for a, b in product(columns, repeat=2)])
+    places = range(len(columns))
+    pairs = combinations_with_replacement(places, 2)
+    cells = {(i, j): _of_pair(op, columns[i], columns[j]) for i, j in pairs}
+    return labelled(full, [cells[min(i, j), max(i, j)] for i in places for j in places])
 
 
 @rule(Column, "value_counts")

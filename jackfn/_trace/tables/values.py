@@ -153,6 +153,19 @@ class Accessor(Value):
         self.trace, self.owner, self.name = owner.trace, owner, name
         self.full = getattr(owner.full, name)
 
+    @property
+    def storage(self) -> Any:
+        return self.owner.full
+
+
+class Transposed(Value):
+    """`frame.T`, which only NumPy's functions can take further."""
+
+    priority = 70
+
+    def __init__(self, frame: Frame) -> None:
+        self.trace, self.frame, self.full = frame.trace, frame, frame.full.iloc[:0].T
+
 
 def as_arrays(item: Any) -> Any:
     """Operands as the NumPy functions that ignore labels see them."""
@@ -160,19 +173,76 @@ def as_arrays(item: Any) -> Any:
     def array(value: Any) -> Any:
         if isinstance(value, Labelled):
             return value.in_order()
+        if isinstance(value, Transposed):
+            return np.transpose(array(value.frame))
         dtypes = value.full.dtypes if isinstance(value, Frame) else [value.full.dtype]
         if any(dtype.kind in "biuf" and not isinstance(dtype, np.dtype) for dtype in dtypes):
             raise NoRule("a nullable column is handed to NumPy")
         return value.rows()
 
-    return replace(item, Table | Labelled, array)
+    return replace(item, Table | Labelled | Transposed, array)
 
 
 # These begin with `np.asarray`. Others call the pandas method of their name, which may skip NaN.
 ARRAY_FUNCTIONS = [
     getattr(np, name)
-    for name in ["average", "median", "quantile", "percentile", "ptp", "sort", "cov", "corrcoef", "dot", "inner", "outer", "einsum", "polyfit", "polyval", "vander", "nansum", "nanmean", "nanvar", "nanstd", "nanmin", "nanmax", "nanmedian", "nanquantile", "nanpercentile", "column_stack", "stack", "vstack", "hstack", "concatenate", "where", "count_nonzero", "histogram", "bincount", "isin", "digitize", "interp", "ones_like", "zeros_like", "diag", "trace", "isclose"]
+    for name in [
+        "average",
+        "median",
+        "quantile",
+        "percentile",
+        "ptp",
+        "sort",
+        "cov",
+        "corrcoef",
+        "dot",
+        "inner",
+        "outer",
+        "einsum",
+        "polyfit",
+        "polyval",
+        "vander",
+        "nansum",
+        "nanmean",
+        "nanvar",
+        "nanstd",
+        "nanmin",
+        "nanmax",
+        "nanmedian",
+        "nanquantile",
+        "nanpercentile",
+        "column_stack",
+        "stack",
+        "vstack",
+        "hstack",
+        "concatenate",
+        "where",
+        "count_nonzero",
+        "histogram",
+        "bincount",
+        "isin",
+        "digitize",
+        "interp",
+        "ones_like",
+        "zeros_like",
+        "diag",
+        "trace",
+        "isclose",
+    ]
 ] + [
     getattr(np.linalg, name)
-    for name in ["norm", "lstsq", "svd", "svdvals", "solve", "inv", "pinv", "det", "slogdet", "eigh", "eigvalsh", "cholesky"]
+    for name in [
+        "norm",
+        "lstsq",
+        "svd",
+        "svdvals",
+        "solve",
+        "inv",
+        "pinv",
+        "det",
+        "slogdet",
+        "eigh",
+        "eigvalsh",
+        "cholesky",
+    ]
 ]

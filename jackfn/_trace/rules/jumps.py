@@ -1,0 +1,50 @@
+"""Replicates at a jump, where a last digit decides: comparisons, rounding, and integer overflow.
+
+A traced sum and the loop's sum differ in their last digits, so such units are left to real calls.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from jackfn._trace.core import fulls, name_of
+from jackfn._trace.values import Replicates
+from jackfn._types import Function
+
+# Differences within this share of the operands' size are ties.
+TIE = 1e-12
+_COMPARISONS = ["lt", "le", "gt", "ge", "eq", "ne", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal"]
+_AT_WHOLE_NUMBERS = ["floor", "ceil", "trunc", "floordiv", "floor_divide", "mod", "remainder"]
+_GROWING = (operator.mul, operator.pow, np.multiply, np.power)
+
+
+def at_a_jump(op: Any, operands: list[Any]) -> Function | None:
+    """A test of the operands' values for the units that are in doubt, if `op` has jumps."""
+    traced = [value for value in operands if isinstance(value, Replicates)]
+    if op in _GROWING and np.result_type(*fulls(operands)).kind == "i":
+        # A length is a Python int in a real call, and does not wrap around.
+        return lambda a, b: np.abs(op(1.0 * a, b)) > 2.0**62
+    inexact = [value for value in traced if value.full.dtype.kind == "f" and not value.stepwise]
+    name = name_of(op)
+    if not inexact:
+        return None
+    if name in _AT_WHOLE_NUMBERS:
+        return lambda a, b=1: _near(a / b, np.rint(a / b), 0, True)
+    if name == "rint":
+        return lambda a: _near(a, np.floor(a) + 0.5, 0, True)
+    size = np.abs(inexact[0].full)[..., None]
+    if name == "sign":
+        return lambda a: _near(a, 0, size, True)
+    if name in _COMPARISONS:
+        return lambda a, b: _near(a, b, size, len(traced) == 1)
+    return None
+
+
+def _near(a: Any, b: Any, size: Any, or_equal: bool) -> Any:
+    gap = np.abs(1.0 * a - b)
+    near = gap < TIE * np.maximum(np.abs(1.0 * a), size)
+    # Sums of whole numbers are exact, so their ties are real ones.
+    if not near.any() or (or_equal and not (np.all(a == np.rint(a)) and np.all(b == np.rint(b)))):
+        return near
+    return near & (gap > 0)
