@@ -151,9 +151,9 @@ def _columns(data: Mapping[Any, Any], what: str) -> Columns:
 
 def _sequence(rows: list[Any] | tuple[Any, ...]) -> Container:
     kinds = set(map(type, rows))
-    if kinds == {np.ndarray} and len({(row.shape, row.dtype) for row in rows}) == 1:
-        if rows[0].ndim and rows[0].dtype != object:
-            return Vectors(_widen(np.array(rows)), len(rows), type(rows))
+    alike = kinds == {np.ndarray} and len({(row.shape, row.dtype) for row in rows}) == 1
+    if alike and rows[0].ndim and rows[0].dtype != object:
+        return Vectors(_widen(np.array(rows)), len(rows), type(rows))
     if not kinds <= {float, int, bool, str}:
         rows = _like(rows, [_widen_row(row) for row in rows])
         if _any_mutable(rows):

@@ -34,8 +34,9 @@ class Units(Sequence[Any]):
         if isinstance(self.places, range) and (
             type(source) is range or is_a(source, "pandas", "Index")
         ):
-            return iter(source)  # far quicker than one by one
-        return (self[place] for place in range(len(self)))
+            yield from source  # far quicker than one by one
+        else:
+            yield from map(self.__getitem__, range(len(self)))
 
     def take(self, places: Array) -> "Units":
         return Units(places if isinstance(self.places, range) else self.places[places], self.name)
@@ -66,7 +67,7 @@ class Stratum:
     def keep(self, usable: Array) -> "Stratum":
         own = self.select(usable)
         h, mean_weights, variance_weights = (
-            values[own] if np.ndim(values) else values  # type: ignore[index]
+            values[own] if isinstance(values, np.ndarray) else values
             for values in (self.h, self.mean_weights, self.variance_weights)
         )
         members = None if self.members is None else (np.cumsum(usable) - 1)[self.members[own]]
@@ -136,7 +137,7 @@ class Design:
     def bias(self, table: Array, estimate: Array) -> Any:
         return sum(stratum.mean(shifts) for stratum, shifts in self._shifts(table, estimate))
 
-    def variances(self, table: Array, estimate: Array, mse: bool) -> Array:
+    def variances(self, table: Array, estimate: Array, mse: bool) -> Any:
         """Each stratum's part of each component's variance."""
         [stratum, *others] = self.strata
         if not others and stratum.mean_weights is None:
@@ -173,8 +174,8 @@ class Design:
                 "Use cov (or jack_cov), the covariance of the estimate."
             )
 
-    def satterthwaite(self, variances: Array) -> Array:
-        df = np.array([[len(stratum.members) - 1] for stratum in self.strata])  # type: ignore[arg-type]
+    def satterthwaite(self, variances: Array) -> Any:
+        df = np.array([[stratum.h - 1] for stratum in self.strata])  # h is a sample's size
         shares = variances / variances.sum(axis=0)
         return np.where(variances.any(axis=0), 1 / (shares**2 / df).sum(axis=0), df.sum())
 

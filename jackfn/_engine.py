@@ -18,8 +18,9 @@ from jackfn._schemes.base import ByRow, Plan
 from jackfn._trace.engine import trace
 from jackfn._types import Array, Function
 
-# A fixed count, so that results never depend on timing.
-FEWEST_UNITS_TO_TRACE = 200
+# A fixed count, so that results never depend on timing. From here on, a trace that fails adds less
+# than a tenth to the loop of even the cheapest statistic.
+FEWEST_UNITS_TO_TRACE = 500
 
 
 def leave_out(

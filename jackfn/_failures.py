@@ -26,7 +26,7 @@ def settle(
 
     # A component with no estimate is lost whatever is omitted, so it costs the others nothing.
     finite = np.isfinite(table)
-    usable = finite[:, sound].all(axis=1)
+    usable = np.asarray(finite[:, sound].all(axis=1))
     reports = [] if sound.all() else [_no_estimate(~sound, layout, missing)]
     if not usable.all():
         cause = "is NaN, infinite or an error" if on_failure == "omit" else "is NaN or infinite"

@@ -265,6 +265,7 @@ def _record(name: str, fields: tuple[str, ...], values: tuple[Any, ...]) -> Any:
 
 @cache
 def _record_type(name: str, fields: tuple[str, ...]) -> Any:
-    kind: Any = namedtuple(name, fields)  # type: ignore[misc]
-    kind.__reduce__ = lambda record: (_record, (name, fields, tuple(record)))
-    return kind
+    def recipe(record: Any) -> Any:
+        return _record, (name, fields, tuple(record))
+
+    return type(name, (namedtuple(name, fields),), {"__reduce__": recipe, "__slots__": ()})

@@ -6,7 +6,7 @@ import reprlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial, reduce, wraps
+from functools import cached_property, partial, reduce, update_wrapper, wraps
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, Protocol, TypeVar, Unpack, cast, overload
 
@@ -80,7 +80,7 @@ class Derived(Generic[P, R]):
         """
         f: Any = self.__wrapped__
         twin = FunctionType(f.__code__, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
-        twin = wraps(f)(twin)
+        update_wrapper(twin, f)
         twin.__dict__, twin.__kwdefaults__ = dict(f.__dict__), f.__kwdefaults__
         twin.__qualname__ = _holder(f)[1] + "._twin"
         return twin

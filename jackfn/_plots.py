@@ -179,7 +179,7 @@ def _correlation(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
     ax.set_xticks(*_ticks(labels, 12), rotation=45, ha="right", rotation_mode="anchor")
     ax.set_yticks(*_ticks(labels, 12))
     ax.set_title("Correlation of the estimates")
-    for (row, column), value in np.ndenumerate(correlation if len(labels) <= 6 else []):  # type: ignore[arg-type]
+    for (row, column), value in np.ndenumerate(correlation if len(labels) <= 6 else []):
         colour = "white" if abs(value) > 0.6 else "black"
         ax.text(column, row, f"{value:z.2f}", ha="center", va="center", color=colour, size="small")
 

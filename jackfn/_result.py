@@ -154,8 +154,8 @@ class JackknifeResult:
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of estimate, bias, se, low and high, with a row for each component."""
-        labelled = isinstance(self._layout, Leaf) and len(self._layout.axes) == 1
-        return self._summary().frame(self._layout.axes[0] if labelled else None)  # type: ignore[union-attr]
+        axes = self._layout.axes if isinstance(self._layout, Leaf) else ()
+        return self._summary().frame(axes[0] if len(axes) == 1 else None)
 
     def plot(self, kind: str = "influence", ax: Any = None) -> Any:
         """Draw the result with matplotlib, and return the Axes.

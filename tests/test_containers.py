@@ -10,7 +10,18 @@ import pytest
 from pytest import approx
 from scipy import sparse
 
-from jackfn import *  # noqa: F403
+from jackfn import (
+    TraceError,
+    by_block,
+    by_group,
+    by_sample,
+    by_stratum,
+    by_subset,
+    jack_cov,
+    jack_replicates,
+    jack_se,
+    jackknife,
+)
 
 N = 12
 V = np.array([3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8])

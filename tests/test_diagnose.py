@@ -2,8 +2,16 @@ import numpy as np
 import pytest
 from diagnosis_cases import CASES, correlation, rate
 
-from jackfn import *  # noqa: F403
-from jackfn import datasets
+from jackfn import (
+    by_block,
+    by_cell,
+    by_group,
+    by_sample,
+    by_stratum,
+    by_subset,
+    datasets,
+    jack_diagnose,
+)
 
 
 def kinds(f, *data, **options):

@@ -10,8 +10,16 @@ import pytest
 from pytest import approx
 from support import X, correlation
 
-from jackfn import *  # noqa: F403
-from jackfn import datasets
+from jackfn import (
+    JackknifeResult,
+    JackknifeWarning,
+    datasets,
+    jack_me,
+    jack_predict,
+    jack_se,
+    jackknife,
+    polynomial,
+)
 
 HOSTILE = ["<script>alert(1)</script>", r"$\nonsense{$", "_under\nscore"]
 KINDS = ["influence", "histogram", "intervals", "correlation"]

@@ -16,9 +16,30 @@ from pytest import approx
 from support import X, plain_loop, plain_se
 
 import jackfn
-from jackfn import *  # noqa: F403
+from jackfn import (
+    average,
+    dispersion,
+    jack_average,
+    jack_bias,
+    jack_ci,
+    jack_dispersion,
+    jack_me,
+    jack_pseudo_values,
+    jack_se,
+    jackknife,
+)
 
-ATTRIBUTES = ["pseudo_values", "average", "dispersion", "replicates", "bias", "cov", "se", "ci", "diagnose"]
+ATTRIBUTES = [
+    "pseudo_values",
+    "average",
+    "dispersion",
+    "replicates",
+    "bias",
+    "cov",
+    "se",
+    "ci",
+    "diagnose",
+]
 FACTORIES = [jackknife, *[getattr(jackfn, f"jack_{name}") for name in ATTRIBUTES]]
 
 
@@ -125,7 +146,7 @@ def test_factories_compose(rng):
 
 
 def test_nested_jackknives_beyond_the_tracing_threshold(rng):
-    x = rng.normal(size=220)
+    x = rng.normal(size=501)
     assert jack_se(jack_average(np.var))(x) == approx(jack_se(np.var)(x, ddof=1))
 
 

@@ -10,8 +10,15 @@ import pytest
 from pytest import approx
 from support import X, Z
 
-from jackfn import *  # noqa: F403
-from jackfn import _memory
+from jackfn import (
+    JackknifeWarning,
+    ReplicateError,
+    _memory,
+    by_sample,
+    jack_cov,
+    jack_se,
+    jackknife,
+)
 
 
 def nan_without_six(z):

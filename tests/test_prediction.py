@@ -17,8 +17,18 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from support import DATA, X, Z, dataset
 
-from jackfn import *  # noqa: F403
-from jackfn import datasets
+from jackfn import (
+    JackknifeWarning,
+    ReplicateError,
+    TraceError,
+    by_block,
+    by_group,
+    cross_validate,
+    datasets,
+    jack_predict,
+    least_squares,
+    polynomial,
+)
 
 
 def mean_model(X, y):

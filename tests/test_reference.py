@@ -7,8 +7,27 @@ from numpy.testing import assert_allclose
 from pytest import approx
 from support import DATA, X, Z, correlation, dataset, plain_loop
 
-from jackfn import *  # noqa: F403
-from jackfn import datasets
+from jackfn import (
+    JackknifeWarning,
+    ReplicateError,
+    by_block,
+    by_cell,
+    by_group,
+    by_sample,
+    by_stratum,
+    by_subset,
+    combine,
+    datasets,
+    from_replicates,
+    jack_average,
+    jack_bias,
+    jack_cov,
+    jack_dispersion,
+    jack_me,
+    jack_pseudo_values,
+    jack_se,
+    jackknife,
+)
 
 
 @pytest.fixture(params=["loop", "trace"])

@@ -17,7 +17,18 @@ from pytest import approx
 from scipy import stats
 from support import X, Z, plain_loop, plain_se
 
-from jackfn import *  # noqa: F403
+from jackfn import (
+    by_block,
+    by_group,
+    by_stratum,
+    by_subset,
+    combine,
+    from_replicates,
+    jack_ci,
+    jack_replicates,
+    jack_se,
+    jackknife,
+)
 
 Pair = namedtuple("Pair", "a b")
 A, B = plain_se(plain_loop(lambda z: (z.mean(), z.var()), Z))

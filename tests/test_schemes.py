@@ -11,7 +11,18 @@ from pytest import approx
 from scipy import stats
 from support import X, Z, plain_loop
 
-from jackfn import *  # noqa: F403
+from jackfn import (
+    by_block,
+    by_cell,
+    by_group,
+    by_sample,
+    by_stratum,
+    by_subset,
+    jack_average,
+    jack_cov,
+    jack_se,
+    jackknife,
+)
 
 MEMBERS = ["estimate", "average", "bias", "se", "cov", "dispersion", "acceleration", "df"]
 

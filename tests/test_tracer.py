@@ -10,7 +10,7 @@ from corpus import CORPUS
 from pytest import approx
 from support import assert_same_replicates, plain_loop, traced
 
-from jackfn import *  # noqa: F403
+from jackfn import ReplicateError, TraceError, by_block, by_group, jack_se, jackknife
 from jackfn._trace import core
 from jackfn._trace.values import Rows
 
@@ -86,7 +86,7 @@ STOPS = [
 
 @pytest.mark.parametrize("f, reason", STOPS)
 def test_what_has_no_rule_loops_and_says_why(f, reason, rng):
-    x = rng.normal(size=300)
+    x = rng.normal(size=500)
     result = jackknife(f)(x)
     assert result.engine == "loop" and reason in result.engine_reason
     assert_same_replicates(result.replicates[:, None], plain_loop(f, x))
@@ -100,9 +100,9 @@ def test_auto_goes_by_fixed_counts(rng):
         assert bool(result.engine_reason) == (result.engine == "loop")
         return result.engine
 
-    assert [engine(np.mean, n) for n in (199, 200)] == ["loop", "trace"]
-    assert [engine(lambda x: float(x.mean()), n) for n in (300, 10_000)] == ["loop", "trace"]
-    assert [engine(np.mean, 900, delete=by_block(size=3, overlap=o)) for o in (True, False)] == [
+    assert [engine(np.mean, n) for n in (499, 500)] == ["loop", "trace"]
+    assert [engine(lambda x: float(x.mean()), n) for n in (500, 10_000)] == ["loop", "trace"]
+    assert [engine(np.mean, 1500, delete=by_block(size=3, overlap=o)) for o in (True, False)] == [
         "loop",
         "trace",
     ]

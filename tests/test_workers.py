@@ -13,8 +13,19 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from jackfn import *  # noqa: F403
-from jackfn import _workers
+from jackfn import (
+    JackknifeWarning,
+    ReplicateError,
+    _workers,
+    by_cell,
+    by_group,
+    by_sample,
+    by_stratum,
+    by_subset,
+    jack_replicates,
+    jack_se,
+    jackknife,
+)
 
 DATA = np.arange(60.0)
 
@@ -164,9 +175,9 @@ def slow_clock(monkeypatch):
 
 def test_a_long_loop_gives_notice_once(slow_clock):
     with pytest.warns(
-        JackknifeWarning, match="300 calls will take about .*np.asarray.*n_jobs"
+        JackknifeWarning, match="500 calls will take about .*np.asarray.*n_jobs"
     ) as caught:
-        jack_se(lambda x: np.asarray(x).mean())(np.arange(300))
+        jack_se(lambda x: np.asarray(x).mean())(np.arange(500))
     assert len(caught) == 1
 
 

@@ -34,10 +34,7 @@ class Fits:
 
     def predict(self, new: Container, rows: Array) -> Array:
         """Every fit's predictions for these rows, with a column for each fit."""
-        if self.linear is None:
-            values = np.empty((len(rows), self.count))
-        else:
-            values = self.linear(new.take(rows))
+        values = self.linear(new.take(rows)) if self.linear else np.empty((len(rows), self.count))
         for fold, model in self.models.items():
             values[:, fold] = predictions(model, new.take(rows), rows.shape)
         return values
@@ -45,7 +42,8 @@ class Fits:
 
 def fit_all(learner: Any, sample: Sample) -> Function:
     args, kwargs = sample.whole()
-    return fitter(learner)(*args, **kwargs)  # type: ignore[no-any-return]
+    model: Function = fitter(learner)(*args, **kwargs)
+    return model
 
 
 def fit_folds(learner: Any, sample: Sample, folds: Folds, options: Options, keep: bool) -> Fits:
@@ -62,7 +60,9 @@ def fit_folds(learner: Any, sample: Sample, folds: Folds, options: Options, keep
         f"Each is a real fit, because {reason}. Fewer folds (folds=10) or n_jobs=-1 would help."
     )
     outcomes = _refit(learner, sample, folds, range(count), options, keep, advice)
-    held_out = np.concatenate([values for _, values in outcomes.values() if len(values)] or [[]])
+    held_out = np.concatenate(
+        [values for _, values in outcomes.values() if len(values)] or [np.empty(0)]
+    )
     models = {fold: model for fold, (model, _) in outcomes.items() if keep}
     return Fits(count, held_out, models, reason=reason)
 

@@ -79,7 +79,7 @@ def jack_predict(
         check_count("bags", bags, least=2)
         if folds is not None:
             raise ValueError("Bootstrap samples take the place of folds; give bags= or folds=.")
-    if df is not None and not (method in ("t", "t_median") and isinstance(df, Real) and df > 0):  # type: ignore[operator]
+    if df is not None and not (method in ("t", "t_median") and isinstance(df, Real) and df > 0):
         raise ValueError(f'df must be above 0, and is for method "t" or "t_median"; got {df!r}.')
     options = Options(per_row=per_row, engine=engine, n_jobs=n_jobs, progress=progress)
 
@@ -114,7 +114,7 @@ def _residuals(y: Array, folds: Folds, fits: Fits, averaged: bool) -> tuple[Arra
     ):
         raise ValueError("An interval needs the learner to predict one finite number for each row.")
     sizes = 1 if folds.leave_one_out else [len(test) for test in folds.tests]
-    members = np.repeat(np.arange(fits.count), sizes)
+    members: Array = np.repeat(np.arange(fits.count), sizes)
     if averaged:
         times = np.bincount(rows, minlength=len(y))
         if len(never := np.flatnonzero(times == 0)):

@@ -50,7 +50,7 @@ def training_sample(X: Any, y: Any, kwargs: dict[str, Any], per_row: tuple[str, 
     if absent := [name for name in per_row if name not in kwargs]:
         raise TypeError(f"per_row names {listing(absent)}, but the call has no such keyword.")
     sample = sample_of((X, y), kwargs, per_row)
-    lengths = {{0: "X", 1: "y"}.get(key, key): part.n for key, part in sample.parts.items()}  # type: ignore[arg-type]
+    lengths = {"Xy"[k] if isinstance(k, int) else k: part.n for k, part in sample.parts.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"Every row needs one of each, but the lengths differ: {lengths}.")
     for name, value in sample.kwargs.items():

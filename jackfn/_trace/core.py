@@ -3,13 +3,15 @@
 import operator
 from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
 from jackfn._trace.graph import Chunk, Node
 from jackfn._types import Function
 
+# A traced value that a NumPy function returned. NumPy's annotations take it for an array.
+Traced: TypeAlias = Any
 F = TypeVar("F", bound=Function)
 ELEMENTWISE, ANY_OTHER = "<elementwise>", "<any other>"
 MAX_NODES = 10_000
@@ -86,6 +88,13 @@ class Operand:
     """Turns NumPy's protocols into calls of `_apply`."""
 
     __slots__ = ()
+
+    if TYPE_CHECKING:  # `with_operators` defines these
+
+        def __add__(self, other: Any) -> Any: ...
+        def __eq__(self, other: Any) -> Any: ...
+
+        __sub__ = __truediv__ = __le__ = __add__
 
     def _apply(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         raise NotImplementedError
@@ -205,8 +214,8 @@ def name_of(op: Any) -> str:
     return op.name if type(op) is Member else str(op.__name__)
 
 
-def values_in(items: Iterable[Any]) -> list[Value]:
-    found = []
+def values_in(items: Iterable[Any]) -> list[Any]:
+    found: list[Any] = []
     for item in items:
         if isinstance(item, Value):
             found.append(item)

@@ -78,7 +78,7 @@ def _run_passes(work: Work, may_replay: bool) -> tuple[list[int], bool]:
         if left <= FEW_UNITS:
             return pilots, replay
         stalls += before - left < 1 + before / 50
-        if stalls == _MAX_STALLS:
+        if stalls == (_MAX_STALLS if may_replay else 1):
             if replay or not may_replay:
                 break
             replay, stalls = True, 0

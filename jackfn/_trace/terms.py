@@ -83,10 +83,10 @@ def summed_across(terms: Sequence[Term], shape: Sequence[int], axis: int) -> lis
     """The terms of a sum along an axis (negative) that is not that of the rows."""
 
     def pick(place: int) -> Callable[[Array], Array]:
-        def column(array: Array) -> Array:
+        def column(array: Array) -> Any:
             if array.ndim < -axis:
                 return array
-            index = (..., place if array.shape[axis] > 1 else 0, *[slice(None)] * (-axis - 1))
+            index: Any = (..., place if array.shape[axis] > 1 else 0, *[slice(None)] * (-axis - 1))
             return array[index]
 
         return column

@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jackfn._trace.core import ANY_OTHER, Escape, NoRule, Small, Trace, Value, rule, values_in
+from jackfn._trace.core import (
+    ANY_OTHER,
+    Escape,
+    NoRule,
+    Small,
+    Trace,
+    Traced,
+    Value,
+    rule,
+    values_in,
+)
 from jackfn._trace.graph import Chunk, Node
 from jackfn._trace.owners import Owners
 from jackfn._types import Array, Function, read_only
@@ -74,7 +84,7 @@ def reduced(
     return Replicates(rows.trace, full, node, stepwise)
 
 
-def doubting(value: Replicates, spoiled: Replicates) -> Replicates:
+def doubting(value: Traced, spoiled: Traced) -> Replicates:
     """`value`, but computed by a real call for the units where any of `spoiled` holds."""
 
     def step(chunk: Chunk, values: Array, flags: Array) -> Array:
@@ -84,7 +94,7 @@ def doubting(value: Replicates, spoiled: Replicates) -> Replicates:
     return derive(value.full, step, value, spoiled)
 
 
-def gather(source: Replicates, places: Any, full: Any = None) -> Replicates:
+def gather(source: Traced, places: Any, full: Any = None) -> Replicates:
     """The components at these places of the flattened `source`."""
     size = source.full.size
     full = source.full.ravel()[places] if full is None else full
@@ -151,7 +161,7 @@ class Rows(Value):
         if owners.remaining is not None:
             return owners.remaining
         if owners not in self.trace.shared:
-            ones = np.broadcast_to(1, owners.size)
+            ones: Any = np.broadcast_to(1, owners.size)
             self.trace.shared[owners] = reduced(
                 self,
                 owners.size,

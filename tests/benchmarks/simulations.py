@@ -7,7 +7,17 @@ import numpy as np
 from measure import main, row, table
 from scipy.signal import lfilter
 
-from jackfn import *  # noqa: F403
+from jackfn import (
+    by_block,
+    by_cell,
+    by_group,
+    by_sample,
+    by_stratum,
+    by_subset,
+    jack_ci,
+    jack_predict,
+    least_squares,
+)
 
 RUNS = 1000
 

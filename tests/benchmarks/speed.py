@@ -111,7 +111,7 @@ def failures():
         "in replay, `(x - float(x.mean())).max()`": lambda x: (x - float(x.mean())).max(),
         "by cases, `x.mean() * int(x.sum() * 1e6)`": lambda x: x.mean() * int(x.sum() * 1e6),
     }
-    sizes = 300, 1000, 3000, 20_000
+    sizes = 500, 1000, 3000, 20_000
     table("the trace stops", *(f"{n:,} rows" for n in sizes))
     for name, f in cases.items():
         shares = []

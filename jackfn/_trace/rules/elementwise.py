@@ -125,7 +125,7 @@ def _scaled(result: Rows, *factors: Any) -> Rows:
 
 
 @_mixes(np.power, operator.pow, np.square, np.sqrt)
-def _power(rows: Rows, op: Any, x: Any, *given: Any) -> Rows:
+def _power(rows: Rows, op: Any, x: Any, *given: Any) -> Any:
     power = given[0] if given else 2 if op is np.square else 0.5
     if not isinstance(x, Rows) or not isinstance(power, int | float | np.integer | np.floating):
         raise NoRule("its exponent is not a constant number")
@@ -147,7 +147,7 @@ def _scale_of(x: Rows) -> Any:
 
 
 @_mixes(np.where)
-def _where(rows: Rows, op: Any, condition: Any, a: Any, b: Any) -> Rows:
+def _where(rows: Rows, op: Any, condition: Any, a: Any, b: Any) -> Any:
     if isinstance(condition, Replicates):
         return elementwise(op, condition.pin(), a, b)
     mask = np.asarray(condition.plain() if isinstance(condition, Rows) else condition, bool)
@@ -184,7 +184,7 @@ def _is_missing(rows: Rows, op: Any, x: Rows) -> Rows:
     # The changes stay finite wherever they are not doubted, but they must be looked at for that.
     for term in x.terms:
         for change in term.changes:
-            np.isfinite(change).pin()
+            dispatch(np.isfinite, change).pin()
     return rows.like(op(x.full))
 
 

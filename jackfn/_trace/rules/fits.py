@@ -38,7 +38,7 @@ def _triangle(*blocks: Array) -> Array:
         piece = np.vstack([block[:, start : start + 16 * size] for block in blocks])
         whole = piece.shape[1] // size * size
         stack = piece[:, :whole].reshape(width, -1, size).transpose(1, 2, 0)
-        triangles += [linalg.qr(stack, "r").reshape(-1, width), piece[:, whole:].T]
+        triangles += [np.reshape(linalg.qr(stack, "r"), (-1, width)), piece[:, whole:].T]
     triangle = linalg.qr(np.vstack(triangles), "r")
     if not np.isfinite(triangle).all() or len(triangle) < width:
         raise NoRule("the matrix is not finite, or has hardly more rows than columns")

@@ -14,7 +14,8 @@ from jackfn._types import Function
 
 # Differences within this share of the operands' size are ties.
 TIE = 1e-12
-_COMPARISONS = ["lt", "le", "gt", "ge", "eq", "ne", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal"]
+_COMPARISONS = {"lt", "le", "gt", "ge", "eq", "ne"}
+_COMPARISONS |= {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 _AT_WHOLE_NUMBERS = ["floor", "ceil", "trunc", "floordiv", "floor_divide", "mod", "remainder"]
 _GROWING = (operator.mul, operator.pow, np.multiply, np.power)
 

@@ -9,7 +9,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from jackfn._trace.core import (
     ELEMENTWISE,
     NoRule,
+    Traced,
     Value,
+    call,
     fulls,
     name_of,
     replace,
@@ -73,15 +75,15 @@ def _with_settings(op: Any, x: Any, *settings: Any, **options: Any) -> Any:
 def _as_python(op: Any, x: Replicates, *index: Any) -> Any:
     if index or x.full.size != 1:
         raise NoRule("it needs one number")
-    value = gather(x, 0)
+    value: Traced = gather(x, 0)
     if op is int:
         return _discrete(np.trunc(value) if value.full.dtype.kind == "f" else value)
     if op is bool:
         return value != 0
-    return np.astype(value, int) if value.full.dtype.kind in "iu" else value
+    return call("astype", value, int) if value.full.dtype.kind in "iu" else value
 
 
-def _discrete(value: Replicates) -> Replicates:
+def _discrete(value: Traced) -> Replicates:
     return Replicates(value.trace, value.full, value.node, stepwise=True)
 
 

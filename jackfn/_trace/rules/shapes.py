@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._trace.core import NoRule, replace, rule, values_in
+from jackfn._trace.core import NoRule, Traced, replace, rule, values_in
 from jackfn._trace.rules.ranked import Ranked, by_position
 from jackfn._trace.terms import has_rows, mapped
 from jackfn._trace.values import Replicates, Rows
@@ -52,7 +52,7 @@ def axis_of_rows(probe: Array) -> int:
     """Where the rows went, given an operation's result on no rows at all."""
     if probe.shape.count(0) != 1:
         raise NoRule("its result is empty, or has no axis of rows")
-    return probe.shape.index(0) - probe.ndim
+    return int(probe.shape.index(0) - probe.ndim)
 
 
 def rearranged(x: Rows, view: Callable[[Array], Array], axis: int | None = None) -> Rows:
@@ -143,7 +143,7 @@ def _spelled_out(index: tuple[Any, ...], x: Rows) -> tuple[list[Any], int]:
     return entries, [k for k, entry in enumerate(entries) if entry is not None][x.position]
 
 
-def masked(x: Rows, mask: Rows) -> Rows:
+def masked(x: Rows, mask: Traced) -> Rows:
     """The rows of `x` where `mask` holds."""
     x.require_same(mask)
     if mask.full.dtype != bool or mask.full.ndim != 1:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from jackfn._trace.core import NoRule, fulls, name_of, rule
+from jackfn._trace.core import NoRule, Traced, call, fulls, name_of, rule
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.terms import mixed, summed_across
 from jackfn._trace.totals import sum_rows
@@ -41,7 +41,7 @@ def reduction(*ops: Any) -> Callable[[Function], Function]:
             if (dtype := options.pop("dtype", None)) is not None:
                 if np.dtype(dtype) != float:
                     raise NoRule("it accumulates in another type than float64")
-                x = np.astype(x, float)
+                x = call("astype", x, float)
             return reduce(
                 x,
                 axis,
@@ -55,7 +55,7 @@ def reduction(*ops: Any) -> Callable[[Function], Function]:
     return register
 
 
-def total(x: Rows, axes: Axes) -> Any:
+def total(x: Traced, axes: Axes) -> Any:
     over_rows = x.position in axes
     for axis in sorted(k - x.full.ndim for k in axes if k != x.position):
         terms = summed_across(x.terms, x.full.shape, axis) if x.terms else ()
@@ -71,8 +71,8 @@ def size(x: Rows, axes: Axes) -> Any:
     return x.count() if others == 1 else x.count() * others
 
 
-def as_floats(x: Rows) -> Any:
-    return np.astype(x, float) if x.full.dtype.kind in "biu" else x
+def as_floats(x: Traced) -> Any:
+    return call("astype", x, float) if x.full.dtype.kind in "biu" else x
 
 
 @reduction(np.sum, "sum")
@@ -93,7 +93,7 @@ def _skipping_nan(op: Any, x: Rows, axes: Axes, **options: Any) -> Any:
     refuse(options)
     if x.full.dtype.kind not in "fc":
         return (_sum if op is np.nansum else _mean)(op, x, axes)
-    missing = np.isnan(x)
+    missing: Traced = np.isnan(x)
     if not missing.full.any():
         return (_sum if op is np.nansum else _mean)(op, x, axes)
     result = total(np.where(missing, 0, x), axes)

@@ -12,7 +12,7 @@ from jackfn._trace.tables.rowwise import TABLES
 from jackfn._trace.tables.selection import select
 from jackfn._trace.tables.summaries import MAX_LEVELS, SUMMARIES, summary_name
 from jackfn._trace.tables.values import Frame, Labelled, Table
-from jackfn._trace.values import Replicates, doubting
+from jackfn._trace.values import Replicates, Rows, doubting
 from jackfn._types import Array
 
 
@@ -61,9 +61,9 @@ class Grouped(Value):
 @rule(TABLES, "groupby")
 def _groupby(op: Any, x: Table, by: Any, *, observed: Any = None, sort: bool = True) -> Grouped:
     for key in by if isinstance(by, list) else [by]:
-        if isinstance(key, Value):
-            x.require_same(key)  # type: ignore[arg-type]
-            key.plain()  # type: ignore[attr-defined]
+        if isinstance(key, Table | Rows):
+            x.require_same(key)
+            key.plain()
         elif (
             not isinstance(x, Frame) or not np.isscalar(key) or key not in x.full or key in x.mixed
         ):

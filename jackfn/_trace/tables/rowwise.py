@@ -34,6 +34,7 @@ from jackfn._trace.tables.values import (
     as_arrays,
 )
 from jackfn._trace.values import Replicates, Rows
+from jackfn._types import Function
 
 TABLES = (Column, Frame)
 OPERATOR_METHODS = {
@@ -88,7 +89,7 @@ def in_pandas(op: Any, *args: Any, **options: Any) -> Any:
     found = values_in((args, options))
     lead = max((v for v in found if isinstance(v, Table)), key=lambda table: table.priority)
     for value in found:
-        if not isinstance(value, Table | Rows) or getattr(value, "position", 0):
+        if not isinstance(value, Table | Rows) or (isinstance(value, Rows) and value.position):
             raise NoRule("it is not traced with such operands")
         lead.require_same(value)
         value.plain()
@@ -173,7 +174,7 @@ def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
     return np.clip(x, lower, upper)
 
 
-_ON_ARRAYS = {
+_ON_ARRAYS: dict[str, Function] = {
     "where": _where,
     "mask": lambda x, condition, other=np.nan: _where(x, ~condition, other),
     "fillna": lambda x, value: _where(x, ~np.isnan(x), value),
@@ -276,7 +277,7 @@ def _through_accessor(op: Any, accessor: Accessor, *args: Any, **options: Any) -
 def _to_numpy(op: Any, x: Table, dtype: Any = None, copy: bool = False) -> Any:
     if not x.mixed:
         return x.array(op(x.full, dtype, copy) if op.called else op(x.full))
-    return x.rows() if dtype is None else np.astype(x.rows(), dtype)
+    return x.rows() if dtype is None else call("astype", x.rows(), dtype)
 
 
 @rule(Frame, "T")

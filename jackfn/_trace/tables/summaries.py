@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._trace.core import NoRule, call, name_of, rule
+from jackfn._trace.core import NoRule, Traced, call, name_of, rule
 from jackfn._trace.rules.counts import binned
 from jackfn._trace.rules.shapes import masked
 from jackfn._trace.tables.rowwise import in_pandas
@@ -16,7 +16,7 @@ from jackfn._types import Function
 MAX_LEVELS = 200
 
 
-def _standard_moment(x: Rows, power: int) -> tuple[Any, Any]:
+def _standard_moment(x: Traced, power: int) -> tuple[Any, Any]:
     return np.size(x) * 1.0, np.mean((x - np.mean(x)) ** power) / np.var(x) ** (power / 2)
 
 
@@ -50,7 +50,7 @@ SUMMARIES: dict[str, Function] = {
 def _present(*columns: Column) -> list[Any]:
     """The columns' numbers, in the rows where none is missing."""
     arrays = [column.numbers() for column in columns]
-    missing = [np.isnan(x) for x in arrays if x.full.dtype.kind in "fc"]
+    missing: list[Traced] = [np.isnan(x) for x in arrays if x.full.dtype.kind in "fc"]
     gaps = [mask.full for mask in missing if mask.full.any()]
     if not gaps:
         return arrays
@@ -135,7 +135,8 @@ def _of_pairs(op: Any, x: Frame, method: str = "pearson", *, numeric_only: bool 
     columns = [x.column(name) for name in full]
     arrays = [column.numbers() for column in columns]
     if all(np.isfinite(array.full).all() for array in arrays):
-        return labelled(full, [(np.corrcoef if op.name == "corr" else np.cov)(np.stack(arrays))])
+        stacked = np.stack(arrays)
+        return labelled(full, [np.corrcoef(stacked) if op.name == "corr" else np.cov(stacked)])
     if any(np.isinf(array.full).any() for array in arrays):
         raise NoRule("pandas takes infinite values as missing here")
     places = range(len(columns))

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jackfn._trace.core import NoRule, Small, Trace, Value, replace
+from jackfn._trace.core import NoRule, Small, Trace, Traced, Value, replace
 from jackfn._trace.graph import Chunk
 from jackfn._trace.owners import Owners
-from jackfn._trace.values import Replicates, Rows, Unavailable
+from jackfn._trace.values import Rows, Unavailable
 
 
 class Table(Value):
@@ -114,7 +114,7 @@ class Labelled(Small):
 
     priority = 20
 
-    def __init__(self, values: Replicates, full: Any, ordered: bool = True) -> None:
+    def __init__(self, values: Traced, full: Any, ordered: bool = True) -> None:
         if values.full.shape != full.shape:
             raise NoRule("its labels do not fit its values")
         self.trace, self.values, self.full, self.ordered = values.trace, values, full, ordered
@@ -122,7 +122,7 @@ class Labelled(Small):
     def has(self, name: str) -> bool:
         return super().has(name) or name in self.full.axes[-1]
 
-    def in_order(self) -> Replicates:
+    def in_order(self) -> Traced:
         if not self.ordered:
             raise NoRule("the order of its labels may differ between replicates; sort_index() it")
         return self.values
