@@ -101,7 +101,7 @@ def test_auto_goes_by_fixed_counts(rng):
         return result.engine
 
     assert [engine(np.mean, n) for n in (499, 500)] == ["loop", "trace"]
-    assert [engine(lambda x: float(x.mean()), n) for n in (500, 10_000)] == ["loop", "trace"]
+    assert [engine(lambda x: float(x.mean()), n) for n in (500, 20_000)] == ["loop", "trace"]
     assert [engine(np.mean, 1500, delete=by_block(size=3, overlap=o)) for o in (True, False)] == [
         "loop",
         "trace",

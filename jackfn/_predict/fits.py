@@ -75,7 +75,7 @@ def _shortcut(learner: Any, sample: Sample, folds: Folds, options: Options) -> F
         raise NoShortcut("the target is not one real number")
     weights = sample.parts["sample_weight"].data if "sample_weight" in sample.parts else None
     try:
-        fits, held_out, unsure = linear.leave_one_out(sample.first.data, y, weights)
+        fits, held_out, unsure = linear._leave_one_out(sample.first.data, y, weights)
     except (TypeError, ValueError) as error:
         raise NoShortcut(f"the data do not suit it ({error})") from None
     if len(unsure) > max(20, len(y) // 2):

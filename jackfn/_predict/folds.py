@@ -42,7 +42,7 @@ def checked(folds: Any, rng: Any) -> Any:
     if is_integer(folds):
         check_count("folds", folds, least=2)
     elif isinstance(folds, Scheme):
-        if not isinstance(folds, ByGroup | ByBlock) or getattr(folds, "overlap", False):
+        if not isinstance(folds, ByGroup | ByBlock) or getattr(folds, "_overlap", False):
             raise ValueError(
                 f"The test folds of {folds!r} overlap or are no sets of rows, but each row may be "
                 "held out only once. Use by_group, or by_block without overlap."

@@ -69,17 +69,17 @@ class Features:
         return np.vander((values[:, 0] - self.shift) / self.scale, self.degree + 1, True)[:, 1:]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LinearModel:
     """Predicts `intercept + features(X) @ slopes`; one column for each fit, if there are many."""
 
-    features: Features
-    intercept: Any
-    slopes: Array
+    _features: Features
+    _intercept: Any
+    _slopes: Array
 
     def __call__(self, X: Any) -> Array:
-        values = self.features(X) @ self.slopes
-        values += self.intercept
+        values = self._features(X) @ self._slopes
+        values += self._intercept
         return np.asarray(values)
 
 
@@ -102,21 +102,21 @@ class _Problem:
 
 @dataclass(frozen=True, repr=False)
 class Linear:
-    """`cutoff` is the relative size below which the learner takes a singular value for zero."""
+    """`_cutoff` is the relative size below which the learner takes a singular value for zero."""
 
-    degree: int | None
-    ridge: float
-    intercept: bool
-    cutoff: float = 0.0
+    _degree: int | None
+    _ridge: float
+    _intercept: bool
+    _cutoff: float = 0.0
 
     def __repr__(self) -> str:
-        if self.degree is not None:
-            return f"polynomial({self.degree})"
-        return f"least_squares(ridge={self.ridge}, intercept={self.intercept})"
+        if self._degree is not None:
+            return f"polynomial({self._degree})"
+        return f"least_squares(ridge={self._ridge}, intercept={self._intercept})"
 
     @property
     def __name__(self) -> str:
-        return "least_squares" if self.degree is None else f"polynomial_{self.degree}"
+        return "least_squares" if self._degree is None else f"polynomial_{self._degree}"
 
     def __call__(self, X: Any, y: Any, sample_weight: Any = None) -> LinearModel:
         problem = self._problem(X, y, sample_weight)
@@ -139,18 +139,18 @@ class Linear:
         if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
             raise ValueError("sample_weight must be finite and not negative, and not all zero.")
         # Shifting by one of the rows makes a constant column exactly zero.
-        shift = raw[weights.argmax()] * self.intercept
-        features = Features(self.degree, shift, float(np.abs(raw - shift).max(initial=0)) or 1.0)
+        shift = raw[weights.argmax()] * self._intercept
+        features = Features(self._degree, shift, float(np.abs(raw - shift).max(initial=0)) or 1.0)
         columns, share, root = features(raw), weights / weights.sum(), np.sqrt(weights)
-        means, y_mean = share @ columns * self.intercept, share @ y * self.intercept
+        means, y_mean = share @ columns * self._intercept, share @ y * self._intercept
         centred = columns - means
         matrix, rhs = centred * root[:, None], ((y - y_mean).T * root).T
-        if self.ridge:
-            matrix = np.vstack([matrix, np.sqrt(self.ridge) * np.eye(len(means))])
+        if self._ridge:
+            matrix = np.vstack([matrix, np.sqrt(self._ridge) * np.eye(len(means))])
             rhs = np.concatenate([rhs, np.zeros((len(means), *y.shape[1:]))])
         return _Problem(features, centred, means, y, y_mean, weights, matrix, rhs)
 
-    def leave_one_out(
+    def _leave_one_out(
         self, X: Any, y: Array, sample_weight: Any
     ) -> tuple[LinearModel, Array, Array]:
         """The n fits, each one's prediction of its own row, and the rows that need a real fit."""
@@ -168,7 +168,7 @@ class Linear:
             smallest = 1 / np.linalg.cond(triangle)
         inverse = np.linalg.inv(triangle)
         slopes, scores = inverse @ (q.T @ problem.rhs), centred @ inverse
-        mean_leverage = self.intercept / weights.sum()
+        mean_leverage = self._intercept / weights.sum()
         leverage = weights * (mean_leverage + np.einsum("ij,ij->i", scores, scores))
         room = np.maximum(1 - leverage, EPSILON)
         residuals = problem.y - problem.y_mean - centred @ slopes
@@ -179,7 +179,7 @@ class Linear:
         )
         # An outlier in y drags the full fit so far that taking it out again would cancel.
         outlying = weights * residuals * held_out > _MAX_LEVERAGE * (weights @ residuals**2)
-        truncated = smallest * np.sqrt(room) < 2 * self.cutoff
+        truncated = smallest * np.sqrt(room) < 2 * self._cutoff
         refit = np.flatnonzero((leverage > _MAX_LEVERAGE) | outlying | truncated)
         return fits, problem.y - held_out, refit
 

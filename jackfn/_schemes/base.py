@@ -46,7 +46,7 @@ class Scheme(ABC):
 
     def __repr__(self) -> str:
         name = type(self).__name__.replace("By", "by_").lower()
-        given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
+        given = {k[1:]: v for k, v in vars(self).items() if v is not None and v is not False}
         return f"{name}({', '.join(f'{k}={_brief(v)}' for k, v in given.items())})"
 
 

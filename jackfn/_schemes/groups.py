@@ -54,52 +54,54 @@ def by_block(size: int | None = None, *, count: int | None = None, overlap: bool
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ByGroup(Scheme):
-    labels: Any
-    weighted: bool
+    _labels: Any
+    _weighted: bool
 
     def _plan(self, sample: Sample) -> Plan:
-        codes, names = factorize(self.labels, sample, "by_group's labels")
+        codes, names = factorize(self._labels, sample, "by_group's labels")
         require_two(len(names), "group", "Check the labels, or leave out single rows.")
-        return _partition(repr(self), "group", sample, codes, names, self.weighted)
+        return _partition(repr(self), "group", sample, codes, names, self._weighted)
 
     def _rows_behind(self, replicates: int) -> int:
-        return len(self.labels) if is_collection(self.labels) else super()._rows_behind(replicates)
+        return (
+            len(self._labels) if is_collection(self._labels) else super()._rows_behind(replicates)
+        )
 
 
 @dataclass(frozen=True, repr=False)
 class ByBlock(Scheme):
-    size: int | None
-    count: int | None
-    overlap: bool
+    _size: int | None
+    _count: int | None
+    _overlap: bool
 
     def _plan(self, sample: Sample) -> Plan:
         n = sample.n
-        if self.size is not None and self.size >= n:
+        if self._size is not None and self._size >= n:
             raise ValueError(
-                f"A block of {self.size} leaves nothing of {n} rows, and the jackknife needs at "
+                f"A block of {self._size} leaves nothing of {n} rows, and the jackknife needs at "
                 "least two blocks. Use a smaller size."
             )
-        if self.size is not None and self.overlap:
-            windows = Units(range(n - self.size + 1), partial(_window, self.size))
-            h = n / self.size
+        if self._size is not None and self._overlap:
+            windows = Units(range(n - self._size + 1), partial(_window, self._size))
+            h = n / self._size
             design = Design(repr(self), "window", n, h - 1, windows, (Stratum(h),))
-            without = partial(_without_window, sample, self.size)
-            return Plan(design, sample.whole, without, stride=self.size)
-        edges = np.append(np.arange(0, n, self.size), n) if self.size else self._edges(n)
+            without = partial(_without_window, sample, self._size)
+            return Plan(design, sample.whole, without, stride=self._size)
+        edges = np.append(np.arange(0, n, self._size), n) if self._size else self._edges(n)
         codes = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
         blocks = Units(range(len(edges) - 1), partial(_block, edges))
         return _partition(repr(self), "block", sample, codes, blocks, weighted=True)
 
     def _edges(self, n: int) -> Array:
-        assert self.count is not None
-        if self.count > n:
-            raise ValueError(f"{n} rows cannot make {self.count} blocks. Use a smaller count.")
-        places = np.arange(self.count + 1)
-        return np.asarray(places * (n // self.count) + np.minimum(places, n % self.count))
+        assert self._count is not None
+        if self._count > n:
+            raise ValueError(f"{n} rows cannot make {self._count} blocks. Use a smaller count.")
+        places = np.arange(self._count + 1)
+        return np.asarray(places * (n // self._count) + np.minimum(places, n % self._count))
 
     def _rows_behind(self, replicates: int) -> int:
-        size = self.size or 1
-        return replicates + size - 1 if self.overlap else (self.count or replicates) * size
+        size = self._size or 1
+        return replicates + size - 1 if self._overlap else (self._count or replicates) * size
 
 
 def _partition(

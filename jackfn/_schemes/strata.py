@@ -86,19 +86,19 @@ def _without_sample_rows(sample: Sample, owners: dict[Any, Array], units: Any) -
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ByStratum(Scheme):
-    strata: Any
-    groups: Any
-    weights: Any
-    population: Any
+    _strata: Any
+    _groups: Any
+    _weights: Any
+    _population: Any
 
     def _plan(self, sample: Sample) -> Plan:
         n = sample.n
         require_two(n, "row")
-        row_strata, names = factorize(self.strata, sample, "by_stratum's strata")
-        if self.groups is None:
+        row_strata, names = factorize(self._strata, sample, "by_stratum's strata")
+        if self._groups is None:
             owners, unit_strata, labels = np.arange(n), row_strata, named(sample.index())
         else:
-            codes, clusters = factorize(self.groups, sample, "by_stratum's groups")
+            codes, clusters = factorize(self._groups, sample, "by_stratum's groups")
             pairs, owners = np.unique(row_strata * len(clusters) + codes, return_inverse=True)
             unit_strata, labels = (
                 pairs // len(clusters),
@@ -119,19 +119,19 @@ class ByStratum(Scheme):
         units = Units(
             range(len(labels)), partial(_stratum_unit, named(names).take(unit_strata), labels)
         )
-        noun = "(stratum, row) pair" if self.groups is None else "(stratum, group) pair"
+        noun = "(stratum, row) pair" if self._groups is None else "(stratum, group) pair"
         design = Design(repr(self), noun, n, len(units) - len(names), units, strata)
-        weights = self._weights(sample)
+        weights = self._weights_of(sample)
         replicate = _Reweighted(
-            sample, self.weights, weights, owners, row_strata, unit_strata, sizes
+            sample, self._weights, weights, owners, row_strata, unit_strata, sizes
         )
         traceable = dict.fromkeys(sample.parts, owners) if weights is None else None
         return Plan(design, replicate.whole, replicate.without, traceable, rescaled=not traceable)
 
     def _populations(self, sample: Sample, codes: Array, sizes: Array, names: Any) -> Any:
-        if self.population is None:
+        if self._population is None:
             return np.inf
-        per_row = _floats(self.population, sample, "by_stratum's population")
+        per_row = _floats(self._population, sample, "by_stratum's population")
         populations = np.empty(len(sizes))
         populations[codes] = per_row
         wrong = np.union1d(
@@ -144,10 +144,10 @@ class ByStratum(Scheme):
             )
         return populations
 
-    def _weights(self, sample: Sample) -> Array | None:
-        if self.weights is None:
+    def _weights_of(self, sample: Sample) -> Array | None:
+        if self._weights is None:
             return None
-        source = self.weights
+        source = self._weights
         if source in sample.kwargs:
             if source not in sample.parts:
                 raise ValueError(

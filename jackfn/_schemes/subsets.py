@@ -37,21 +37,21 @@ def by_subset(d: int, draws: int | None = None, rng: Any = None) -> Scheme:
 
 @dataclass(frozen=True, repr=False)
 class BySubset(Scheme):
-    d: int
-    draws: int | None
-    rng: Any
+    _d: int
+    _draws: int | None
+    _rng: Any
 
     def _plan(self, sample: Sample) -> Plan:
-        n, d = sample.n, self.d
+        n, d = sample.n, self._d
         if d >= n:
             raise ValueError(f"by_subset({d}) leaves nothing of {n} rows. Use a smaller d.")
         subset: Callable[[int], Array]
-        if self.draws is None:
+        if self._draws is None:
             listed = _every_subset(n, d)
             count, subset = len(listed), partial(_listed, listed, n, d)
         else:
-            seed = int(np.random.default_rng(self.rng).integers(2**63))
-            count, subset = self.draws, partial(_drawn, seed, n, d)
+            seed = int(np.random.default_rng(self._rng).integers(2**63))
+            count, subset = self._draws, partial(_drawn, seed, n, d)
         units = Units(range(count), compose(partial(_names, sample.index()), subset))
         design = Design(repr(self), "subset", n, min(n, count) - 1, units, (Stratum(n / d),))
         return Plan(design, sample.whole, compose(sample.without, subset), stride=0)

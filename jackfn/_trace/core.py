@@ -229,6 +229,8 @@ def replace(item: Any, kind: Any, new: Function) -> Any:
     if isinstance(item, kind):
         return new(item)
     shape = type(item)
+    if shape is float:
+        return item
     if shape is tuple or shape is list:
         return shape([replace(part, kind, new) for part in item])
     if shape is dict:

@@ -14,7 +14,7 @@ from jackfn._trace.passes import NeedsReplay, Work
 from jackfn._types import Array, is_pandas
 
 FEW_UNITS = 20
-FEWEST_ROWS_TO_REPLAY = 10_000
+FEWEST_ROWS_TO_REPLAY = 20_000
 _MAX_PASSES = 40
 _MAX_STALLS = 2
 

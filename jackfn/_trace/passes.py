@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from threading import Event, Lock
 from typing import Any
 
 import numpy as np
@@ -58,7 +57,7 @@ class Work:
                 stand_ins = {key: stand_in(parts[key], values[key], session) for key in parts}
                 args, kwargs = self.sample.call(stand_ins)
                 result = self.f(*args, **kwargs)
-                leaves = session.unwrap([_opened(*pair) for pair in self.layout.leaves(result)])
+                leaves = [_opened(*pair, session) for pair in self.layout.leaves(result)]
                 if session.stopped:
                     raise TraceError(session.stopped)
                 return leaves
@@ -121,10 +120,9 @@ class Work:
             for place in np.flatnonzero(self._wanted(trace, chunk)).tolist():
                 session.place, session.stopped = place, ""
                 try:
-                    flat = [_real(leaf, part, session) for leaf, part in call()]
-                    self.table[:, chunk.start + place] = np.concatenate(
-                        flat, dtype=self.table.dtype
-                    )
+                    flat = [leaf.flatten(replace(p, Value, session.real)) for leaf, p in call()]
+                    column = flat[0] if len(flat) == 1 else np.concatenate(flat)
+                    np.copyto(self.table[:, chunk.start + place], column)
                 except Exception:  # another pass, or a real call, will see to this unit
                     misses += 1
                     if misses > _REPLAY_TRIALS + 4 * hits:
@@ -134,15 +132,14 @@ class Work:
             self._settle(chunk, done)
 
 
-def _opened(leaf: Leaf, part: Any) -> tuple[Leaf, Any]:
-    """`pd.Series({"a": m})` keeps stand-ins as objects; take them out, in the leaf's order."""
-    if (is_pandas(part) or type(part) is np.ndarray) and np.asarray(part).dtype == object:
-        return Leaf(leaf.shape), np.asarray(leaf.align(part) if leaf.axes else part).tolist()
-    return leaf, part
-
-
-def _real(leaf: Leaf, part: Any, session: Session) -> Array:
-    return leaf.flatten(replace(part, Value, session.real))
+def _opened(leaf: Leaf, part: Any, session: Session) -> tuple[Leaf, Any]:
+    """One part of the result, with traced values in place of its stand-ins."""
+    if isinstance(part, float):
+        return leaf, part
+    # `pd.Series({"a": m})` keeps stand-ins as objects; take them out, in the leaf's order.
+    if (type(part) is np.ndarray or is_pandas(part)) and np.asarray(part).dtype == object:
+        leaf, part = Leaf(leaf.shape), np.asarray(leaf.align(part) if leaf.axes else part).tolist()
+    return leaf, session.unwrap(part)
 
 
 def _for_each(fill: Callable[[Chunk], None], chunks: Iterator[Chunk], threaded: bool) -> None:
@@ -152,22 +149,10 @@ def _for_each(fill: Callable[[Chunk], None], chunks: Iterator[Chunk], threaded: 
         for chunk in chunks:
             fill(chunk)
         return
-    lock, finished = Lock(), Event()
 
-    def work() -> None:
+    def quietly(chunk: Chunk) -> None:
         with holding_warnings(), np.errstate(all="ignore"):
-            while not finished.is_set():
-                with lock:
-                    chunk = next(chunks, None)
-                if chunk is None:
-                    return
-                fill(chunk)
+            fill(chunk)
 
-    with ThreadPoolExecutor(threads - 1) as pool:
-        helpers = [pool.submit(work) for _ in range(threads - 1)]
-        try:
-            work()
-        finally:
-            finished.set()
-        for helper in helpers:
-            helper.result()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(quietly, chunks))

@@ -26,7 +26,7 @@ from jackfn._trace.core import (
     with_operators,
 )
 from jackfn._trace.graph import Chunk
-from jackfn._trace.tape import key_of
+from jackfn._trace.tape import keys_of
 
 _ITERATED = "it iterates over the rows"
 
@@ -60,7 +60,8 @@ class Session:
 
     def _inside(self, proxy: "_Proxy") -> Value:
         if proxy._session is not self:
-            proxy._session.stopped = self.stopped = "it mixes the stand-ins of two jackknives"
+            proxy._session.stopped = "it mixes the stand-ins of two jackknives"
+            self.stop(proxy._session.stopped)
         if (
             self.overwritten
             and self.recording
@@ -70,20 +71,24 @@ class Session:
         return proxy._value
 
     def apply(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        args, kwargs = self.unwrap(args), kwargs and self.unwrap(kwargs)
         if self.stopped:
             self.stop(self.stopped)
-        try:
-            return replace(self._result(op, args, kwargs), Value, self.wrap)
-        except Exception as error:
-            self.escaped |= isinstance(error, Escape)
-            why = error if isinstance(error, NoRule) else f"{type(error).__name__}: {error}"
-            self.stop(f"`{name_of(op)}` stops the trace ({why})")
+        key = self.tape is not None and (op, *keys_of(args, kwargs, self.recording))
+        if self.recording or not (seen := self.tape and self.tape.get(key)):
+            operands = self.unwrap((args, kwargs)) if kwargs else (self.unwrap(args), kwargs)
+            try:
+                result = self._result(key, op, *operands)
+            except Exception as error:
+                self.escaped |= isinstance(error, Escape)
+                why = error if isinstance(error, NoRule) else f"{type(error).__name__}: {error}"
+                self.stop(f"`{name_of(op)}` stops the trace ({why})")
+        else:
+            result = _as_recorded(seen[0])
+        return self.wrap(result) if isinstance(result, Value) else replace(result, Value, self.wrap)
 
-    def _result(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        key = self.tape is not None and (op, key_of((*args, kwargs or None), self.recording))
-        if self.tape and (seen := self.tape.get(key)):
-            return seen[0] if isinstance(seen[0], Value) else replace(seen[0], np.ndarray, np.copy)
+    def _result(self, key: Any, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        if self.tape and key in self.tape:
+            return _as_recorded(self.tape[key][0])
         if kwargs.get("inplace") or getattr(op, "name", "") in ("pop", "update", "insert"):
             raise NoRule("it changes a pandas object in place")
         try:
@@ -99,7 +104,7 @@ class Session:
             return op(*args, **kwargs)
         if self.tape is not None:
             # The operands live on, so that their ids stay theirs.
-            self.tape[key] = replace(result, np.ndarray, np.copy), args, kwargs
+            self.tape[key] = _as_recorded(result), args, kwargs
         return result
 
     def real(self, value: Value) -> Any:
@@ -116,6 +121,11 @@ class Session:
         except Exception as error:
             self.escaped |= isinstance(error, Escape)
             self.stop(f"`{to}` stops the trace ({error})")
+
+
+def _as_recorded(result: Any) -> Any:
+    """A result on the tape, safe from a statistic that changes its real arrays."""
+    return result if isinstance(result, Value) else replace(result, np.ndarray, np.copy)
 
 
 def _is_stale(full: Any, overwritten: list[Any]) -> bool:

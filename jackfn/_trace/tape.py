@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._trace.core import Value
+from jackfn._trace.core import Operand
 from jackfn._types import Array
 
 _PLAIN = frozenset({int, str, bool, type(None), type(...), type, range})
@@ -25,11 +25,16 @@ class _Contents:
         return ours.shape == theirs.shape and bool((ours == theirs).all())
 
 
-def key_of(item: Any, keep: bool) -> Any:
-    """A hashable key, equal for equal operands. What cannot be compared equals nothing."""
+def keys_of(args: tuple[Any, ...], kwargs: dict[str, Any], keep: bool) -> list[Any]:
+    """Hashable keys, equal for equal operands. What cannot be compared equals nothing."""
+    return [_key(item, keep) for item in ((*args, kwargs) if kwargs else args)]
+
+
+def _key(item: Any, keep: bool) -> Any:
     kind = type(item)
-    if isinstance(item, Value):
-        return id(item)
+    if isinstance(item, Operand):
+        proxy: Any = item
+        return id(proxy._value)
     if kind in _PLAIN or isinstance(item, np.dtype | np.ufunc):
         return kind, item
     if isinstance(item, float | complex | np.generic):
@@ -41,9 +46,9 @@ def key_of(item: Any, keep: bool) -> Any:
     if kind is set:
         return frozenset(item)
     if kind is tuple or kind is list:
-        return kind, *[key_of(part, keep) for part in item]
+        return kind, *[_key(part, keep) for part in item]
     if kind is dict:
-        return kind, *[(name, key_of(part, keep)) for name, part in item.items()]
+        return kind, *[(name, _key(part, keep)) for name, part in item.items()]
     if kind is slice:
-        return kind, key_of((item.start, item.stop, item.step), keep)
+        return kind, _key((item.start, item.stop, item.step), keep)
     return (kind, _Contents(item, keep)) if kind is np.ndarray else object()

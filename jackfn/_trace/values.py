@@ -126,6 +126,7 @@ class Rows(Value):
     """
 
     priority = 30
+    full: Array
 
     def __init__(
         self,

@@ -148,7 +148,7 @@ def replay():
         "`np.array([x.mean(), x.std()])`": lambda x: np.array([x.mean(), x.std()]),
         "`math.log(x.var()) / x.mean()`": lambda x: math.log(x.var()) / x.mean(),
     }
-    sizes = 10_000, 30_000, 100_000
+    sizes = 20_000, 100_000
     table("times faster than the loop", *(f"{n:,} rows" for n in sizes))
     for name, f in cases.items():
         ratios = [

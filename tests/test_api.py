@@ -1,0 +1,147 @@
+"""The public names and signatures. Users' programs depend on them: add, but never change."""
+
+import ast
+import graphlib
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import jackfn
+
+OPTIONS = "delete=None, per_row=(), mse=False, on_failure='warn', engine='auto', n_jobs=None, progress=None"
+FITTING = "*, per_row=(), engine='auto', n_jobs=None, progress=None"
+PLAIN = ["pseudo_values", "average", "dispersion", "replicates", "bias", "cov", "se", "diagnose"]
+FUNCTIONS = {
+    **{f"jack_{name}": f"(f=Ellipsis, /, *, {OPTIONS})" for name in PLAIN},
+    "jackknife": f"(f=Ellipsis, /, *, {OPTIONS})",
+    "jack_ci": f"(f=Ellipsis, /, *, level=0.95, center='estimate', dist='t', transform=None, {OPTIONS})",
+    "jack_me": f"(f=Ellipsis, /, into=None, *, {OPTIONS})",
+    "average": "(values)",
+    "dispersion": "(values)",
+    "combine": "(g, /, *results)",
+    "from_replicates": "(replicates, estimate=None, *, delete=None, on_failure='warn')",
+    "by_group": "(labels, *, weighted=False)",
+    "by_block": "(size=None, *, count=None, overlap=False)",
+    "by_subset": "(d, draws=None, rng=None)",
+    "by_sample": "()",
+    "by_stratum": "(strata, groups=None, weights=None, population=None)",
+    "by_cell": "()",
+    "cross_validate": f"(learner, folds=None, loss=None, rng=None, {FITTING})",
+    "jack_predict": f"(learner, method='plus', folds=None, bags=None, rng=None, df=None, {FITTING})",
+    "polynomial": "(degree)",
+    "least_squares": "(ridge=0.0, intercept=True)",
+}
+OTHERS = {"JackknifeResult", "JackknifeWarning", "ReplicateError", "TraceError", "datasets"}
+
+
+def signature(f):
+    parameters = inspect.signature(f).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_the_package():
+    assert public(jackfn) == set(jackfn.__all__) == FUNCTIONS.keys() | OTHERS
+    assert {name: signature(getattr(jackfn, name)) for name in FUNCTIONS} == FUNCTIONS
+    assert public(jackfn.datasets) == {"law", "steam", "anscombe"}
+    assert issubclass(jackfn.JackknifeWarning, UserWarning)
+    assert issubclass(jackfn.ReplicateError, RuntimeError) and issubclass(
+        jackfn.TraceError, RuntimeError
+    )
+
+
+def test_what_it_returns():
+    x, y = jackfn.datasets.steam().T
+    result = jackfn.jackknife(np.mean)(x)
+    assert public(result) == {*PLAIN} - {"diagnose"} | {
+        *[
+            "estimate",
+            "acceleration",
+            "n",
+            "df",
+            "units",
+            "failed",
+            "engine",
+            "engine_reason",
+            "ci",
+            "map",
+            "to_frame",
+            "plot",
+        ]
+    }
+    assert signature(result.ci) == "(level=0.95, *, center='estimate', dist='t', transform=None)"
+    assert signature(result.plot) == "(kind='influence', ax=None)"
+    assert result.ci()._fields == ("low", "high")
+    assert public(jackfn.jack_me(np.mean)) == {*PLAIN, "ci", "jackknife"}
+    assert public(jackfn.jack_diagnose(np.sum)(x)[0]) == {"kind", "message"}
+    engine = {"engine", "engine_reason"}
+    validation = jackfn.cross_validate(jackfn.polynomial(1))(x, y)
+    assert public(validation) == {"error", "se", "losses", "predictions"} | engine
+    predict = jackfn.jack_predict(jackfn.polynomial(1))(x, y)
+    assert public(predict) == engine and signature(predict) == "(X_new, level=0.95)"
+    assert predict(x)._fields == ("value", "low", "high")
+    assert signature(predict(x).plot) == "(y, ax=None)"
+    for opaque in (
+        jackfn.by_group("g"),
+        jackfn.by_subset(2),
+        jackfn.polynomial(1),
+        jackfn.polynomial(1)(x, y),
+    ):
+        assert public(opaque) == set()
+
+
+def run(code):
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", code], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_importing_loads_numpy_and_toolz_only():
+    code = """
+import sys, numpy, toolz
+before = set(sys.modules)
+import jackfn
+print({name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names - {"numpy"})
+"""
+    assert run(code) == "{'jackfn'}\n"
+
+
+def test_the_tour_and_the_rest_need_no_extras():
+    code = """
+import runpy, sys
+sys.modules.update(dict.fromkeys(["pandas", "polars", "sklearn", "matplotlib", "dask", "distributed"]))
+import numpy as np, jackfn as j
+x, y = j.datasets.steam().T
+j.jack_se(np.mean, delete=j.by_group(list("abcde") * 5), progress=True)(x)
+j.jack_diagnose(np.median)(x), j.jack_predict(j.polynomial(1))(x, y)(x)
+j.cross_validate(j.polynomial(1), 5)(x, y)
+runpy.run_module("jackfn", run_name="__main__")
+"""
+    tour = run(code)
+    assert "0.7764" in tour and "1,000,000 replicates by trace" in tour
+
+
+def test_imports_run_one_way():
+    root = Path(jackfn.__file__).parents[1]
+    files = {
+        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (root / "jackfn").rglob("*.py")
+    }
+    graph = {
+        module: {
+            f"{node.module}.{alias.name}" if f"{node.module}.{alias.name}" in files else node.module
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("jackfn")
+            for alias in node.names
+        }
+        for module, path in files.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == files.keys()
