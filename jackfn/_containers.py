@@ -1,14 +1,16 @@
 """Rows of any container. Whatever is handed out is a copy, so a statistic may do as it likes."""
 
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
-from copy import deepcopy
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from jackfn._types import Array, is_a, is_pandas, is_sparse
+from jackfn._widening import widen, widen_polars
 
+_ATOMS = frozenset({float, int, bool, str, np.float64, np.int64, type(None)})
 _MUTABLE = (np.ndarray, list, dict, set, bytearray)
 
 
@@ -56,7 +58,7 @@ class _Pandas(Container):
         return self.data.copy()
 
     def index(self) -> Sequence[Any]:
-        return getattr(self.data, "index", range(self.n))
+        return self.data.index.copy(deep=True) if is_pandas(self.data) else range(self.n)
 
 
 class _Sequence(Container):
@@ -69,13 +71,31 @@ class _Sequence(Container):
         return super().without(rows)
 
 
-class _MutableRows(Container):
+class _NestedRows(Container):
     """A sequence or object array whose rows could themselves be changed in place."""
 
     def take(self, rows: Array) -> Any:
         if isinstance(self.data, np.ndarray):
-            return deepcopy(self.data[rows])
-        return _like(self.data, [_copy(self.data[row]) for row in rows.tolist()])
+            return _own(self.data[rows])
+        return _like(self.data, [_own(self.data[row]) for row in rows.tolist()])
+
+
+@dataclass(frozen=True, eq=False)
+class NestedCells(_Pandas):
+    """A pandas object with containers in the cells of the columns at `places`."""
+
+    places: list[int]
+
+    def take(self, rows: Array) -> Any:
+        data = self.data.take(rows)
+        if data.ndim == 1:
+            return data.map(_own)
+        for place in self.places:
+            data.isetitem(place, _own(data.iloc[:, place].to_numpy()))
+        return data
+
+    def whole(self) -> Any:
+        return Container.whole(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,20 +133,23 @@ def is_collection(value: object) -> bool:
 def container(data: Any, what: str) -> Container:
     """The rows of `data`, with narrow floats widened. `what` names it in errors."""
     if isinstance(data, np.ndarray) and data.ndim:
-        data = _widen(np.asarray(data) if isinstance(data, np.memmap) else data)
-        if data.dtype == object and _any_mutable(data.ravel()):
-            return _MutableRows(data, len(data))
+        data = widen(np.asarray(data) if isinstance(data, np.memmap) else data)
+        if data.dtype == object and _is_nested(data.ravel()):
+            return _NestedRows(data, len(data))
         return (_Array if type(data) is np.ndarray else Container)(data, len(data))
     if is_pandas(data) or is_a(data, "pandas", "Index") or _is_extension_array(data):
-        return _Pandas(_widen_pandas(data), len(data))
+        return _pandas(data)
     if is_a(data, "polars", "Series", "DataFrame"):
-        return Container(_widen_polars(data), len(data))
+        return Container(widen_polars(data), len(data))
     if is_sparse(data):
-        return _Sparse(_widen(data.tocsr()), data.shape[0], data.format)
+        return _Sparse(widen(data.tocsr()), data.shape[0], data.format)
     if isinstance(data, Mapping) and data:
         return _columns(data, what)
     if isinstance(data, Sequence | Iterator | ValuesView) and is_collection(data):
-        return _sequence(tuple(data) if isinstance(data, tuple) else list(data))
+        try:
+            return _sequence(tuple(data) if isinstance(data, tuple) else list(data))
+        except RecursionError:
+            raise ValueError(f"{what} has rows that contain themselves; flatten them.") from None
     raise TypeError(
         f"{what} is a {type(data).__name__}, which has no rows that jackfn can leave out. Pass data "
         "as an array, list, data frame or dict of columns, and pass a constant by keyword."
@@ -153,76 +176,55 @@ def _sequence(rows: list[Any] | tuple[Any, ...]) -> Container:
     kinds = set(map(type, rows))
     alike = kinds == {np.ndarray} and len({(row.shape, row.dtype) for row in rows}) == 1
     if alike and rows[0].ndim and rows[0].dtype != object:
-        return Vectors(_widen(np.array(rows)), len(rows), type(rows))
-    if not kinds <= {float, int, bool, str}:
-        rows = _like(rows, [_widen_row(row) for row in rows])
-        if _any_mutable(rows):
-            return _MutableRows(rows, len(rows))
-    return _Sequence(rows, len(rows))
+        return Vectors(widen(np.array(rows)), len(rows), type(rows))
+    if _is_nested(rows):
+        return _NestedRows(_own(rows), len(rows))
+    return _Sequence(_own(rows) if kinds - _ATOMS else rows, len(rows))
+
+
+def _pandas(data: Any) -> Container:
+    data = widen(data)
+    if not is_pandas(data):
+        return _Pandas(data, len(data))
+    frame = data.to_frame() if data.ndim == 1 else data
+    objects = [place for place, dtype in enumerate(frame.dtypes) if dtype == "O"]
+    nested = [k for k in objects if _is_nested(frame.iloc[:, k].to_numpy())]
+    return NestedCells(data, len(data), nested) if nested else _Pandas(data, len(data))
 
 
 def _like(sequence: Any, items: list[Any]) -> Any:
     return tuple(items) if isinstance(sequence, tuple) else items
 
 
-def _any_mutable(rows: Any) -> bool:
+def _is_nested(rows: Any) -> bool:
+    """Whether any row holds a container that could be changed in place."""
     kinds = set(map(type, rows))
-    if tuple in kinds and any(_any_mutable(row) for row in rows if type(row) is tuple):
+    if any(issubclass(kind, _MUTABLE) or hasattr(kind, "iloc") for kind in kinds):
         return True
-    return any(issubclass(kind, _MUTABLE) for kind in kinds)
+    has_tuples = any(issubclass(kind, tuple) for kind in kinds)
+    return has_tuples and _is_nested([v for row in rows if isinstance(row, tuple) for v in row])
 
 
-def _copy(row: Any) -> Any:
-    """Copy the built-in containers in a row. Other objects keep their identity."""
-    if type(row) in (list, tuple):
-        return type(row)([item if type(item) is float else _copy(item) for item in row])
-    if type(row) is dict:
-        return {key: _copy(item) for key, item in row.items()}
-    return row.copy() if isinstance(row, _MUTABLE) else row
+def _own(value: Any) -> Any:
+    """A widened copy of the containers in a row. Other objects keep their identity."""
+    if type(value) in _ATOMS:
+        return value
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.frompyfunc(_own, 1, 1)(value)
+    if isinstance(value, np.ndarray | np.number) or is_pandas(value):
+        return widen(value).copy()
+    if type(value) in (list, tuple):
+        return type(value)([_own(item) for item in value])
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_own, value))
+    if not isinstance(value, list | dict | set | bytearray):
+        return value
+    value = copy(value)
+    if isinstance(value, dict):
+        for key in value:
+            value[key] = _own(value[key])
+    return value
 
 
 def _is_extension_array(data: object) -> bool:
     return is_a(data, "pandas.api.extensions", "ExtensionArray")
-
-
-# Differences between replicates vanish in 24 bits, so narrow floats are widened on the way in.
-
-
-def _wide(dtype: Any) -> Any:
-    if not isinstance(dtype, np.dtype):
-        return {"Float32": "Float64", "float[pyarrow]": "double[pyarrow]"}.get(str(dtype), dtype)
-    if dtype.names:
-        fields = [(name, _wide(dtype[name].base), dtype[name].shape) for name in dtype.names]
-        narrow = any(wide != dtype[name].base for name, wide, _ in fields)
-        return np.dtype(fields) if narrow else dtype
-    return np.promote_types(dtype, float) if dtype.kind in "fc" else dtype
-
-
-def _widen(data: Any) -> Any:
-    wide = _wide(data.dtype)
-    return data if wide == data.dtype else data.astype(wide)
-
-
-def _widen_row(row: Any) -> Any:
-    if type(row) in (list, tuple):
-        return type(row)([_widen_row(item) for item in row])
-    if type(row) is dict:
-        return {key: _widen_row(item) for key, item in row.items()}
-    return _widen(row) if isinstance(row, np.ndarray | np.generic) else row
-
-
-def _widen_pandas(data: Any) -> Any:
-    if data.ndim == 1:
-        return _widen(data)
-    narrow = [place for place, dtype in enumerate(data.dtypes) if _wide(dtype) != dtype]
-    if narrow:
-        data = data.copy(deep=False)
-    for place in narrow:
-        data.isetitem(place, _widen(data.iloc[:, place]))
-    return data
-
-
-def _widen_polars(data: Any) -> Any:
-    if is_a(data, "polars", "DataFrame"):
-        return data.with_columns([_widen_polars(column) for column in data])
-    return data.cast(float) if data.dtype.is_float() else data

@@ -76,7 +76,10 @@ class Stratum:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A scheme applied to a sample, without the data. `df=None` asks for Satterthwaite's."""
+    """A scheme applied to a sample, without the data. `df=None` asks for Satterthwaite's.
+
+    `membership` is a checksum of which rows make up each unit, where the units' names do not say.
+    """
 
     scheme: str
     noun: str
@@ -84,6 +87,7 @@ class Design:
     df: float | None
     units: Units
     strata: tuple[Stratum, ...]
+    membership: int = 0
 
     def describe(self, places: Any) -> str:
         """Some units, for a message: "row 7" or "groups 'a', 'b'"."""
@@ -102,6 +106,7 @@ class Design:
     def matches(self, other: "Design") -> bool:
         return self is other or (
             (self.noun, self.df, len(self.strata)) == (other.noun, other.df, len(other.strata))
+            and (self.n != other.n or self.membership == other.membership)
             and all(
                 np.array_equal(value, vars(theirs)[name])
                 for ours, theirs in zip(self.strata, other.strata)

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._containers import Container
 from jackfn._engine import prepare, run
+from jackfn._errors import listing
 from jackfn._held import holding_warnings
 from jackfn._intervals import critical_value
 from jackfn._naming import factory
@@ -18,7 +20,7 @@ from jackfn._result import JackknifeResult
 from jackfn._sample import Sample
 from jackfn._schemes.base import Plan
 from jackfn._summary import short
-from jackfn._types import Array, Call, Function
+from jackfn._types import Array, Call, Function, is_pandas
 
 _JOINT_DROPS = 30
 _FALSE_ALARMS = 0.003
@@ -82,12 +84,12 @@ class _Case:
 
     @cached_property
     def flipped(self) -> Array:
-        """Replicates near minus the estimate, in components where the rest are near the estimate."""
+        """Replicates near minus the estimate, in components whose size is well determined."""
         table, estimate = self.result._numbers.table, self.result._numbers.estimate
-        near = 0.25 * np.abs(estimate)
-        opposite = np.abs(table + estimate) < near
-        two_clusters = (opposite | (np.abs(table - estimate) < near)).mean(axis=0) >= 0.9
-        return np.asarray(opposite & two_clusters)
+        size, sizes = np.abs(estimate), np.abs(table)
+        # An estimate within its error of zero may change sign for no other reason.
+        clear_of_zero = size > 2 * np.sqrt(len(table)) * sizes.std(axis=0)
+        return np.asarray((np.abs(table + estimate) < 0.25 * size) & clear_of_zero)
 
     @cached_property
     def shares(self) -> Array:
@@ -119,9 +121,10 @@ class _Case:
 def _non_smooth(case: _Case) -> Iterator[str]:
     numbers, plan = case.result._numbers, case.plan
     table, estimate, design = numbers.table, numbers.estimate, numbers.design
+    subsets = f"delete=by_subset({round(design.n**0.6)}, draws=1000), or a bootstrap"
     remedy = (
         "So it is with medians, quantiles and extremes, whose jackknife error stays unreliable "
-        f"however large n is. Use delete=by_subset({round(design.n**0.6)}, draws=1000), or a bootstrap."
+        f"however large n is. Use {subsets if design.noun == 'row' else 'a bootstrap of the same units'}."
     )
     if numbers.lost_in_rounding.all():
         if any(stratum.correction for stratum in design.strata):
@@ -145,18 +148,26 @@ def _non_smooth(case: _Case) -> Iterator[str]:
     stuck = (table == estimate).all(axis=0) & (np.sqrt(size) > 1e-9 * np.abs(estimate))
     misfit = np.where((case.varying | stuck) & ~case.flipped.any(axis=0), np.nan_to_num(misfit), 0)
     # Curvature alone gives a smooth statistic a misfit of some multiple of sqrt(d) / n.
-    if misfit.max() > max(0.15, 3 * math.sqrt(d) / whole):
+    steps = len(np.unique(table[:50, misfit.argmax()])) <= 3
+    if misfit.max() > max(0.15, 0 if steps else 5 * math.sqrt(d) / whole):
         yield (
             f"Leaving out {d} {design.noun}s at once changes {case.name(misfit.argmax())} by "
             f"{misfit.max():.0%} more or less than the single deletions add up to. {remedy}"
         )
 
 
+def _twice(part: Container) -> Any:
+    data = part.take(np.tile(np.arange(part.n), 2))
+    # A statistic may look rows up by their numbers, which must then stay unique.
+    numbered = is_pandas(data) and data.index.dtype.kind == "i" and part.data.index.is_unique
+    return data.reset_index(drop=True) if numbered else data
+
+
 def _grows_with_n(case: _Case) -> Iterator[str]:
     if case.plan.rescaled:
         return
     parts, numbers = case.sample.parts, case.result._numbers
-    twice = {key: part.take(np.tile(np.arange(part.n), 2)) for key, part in parts.items()}
+    twice = {key: _twice(part) for key, part in parts.items()}
     doubled, estimate = case.value(lambda: case.sample.call(twice)), numbers.estimate
     change, power = np.abs(doubled - estimate), np.log2(np.abs(doubled / estimate))
     # Near zero any statistic changes by a large share, but not by just a power of sqrt(2).
@@ -173,6 +184,12 @@ def _grows_with_n(case: _Case) -> Iterator[str]:
 
 def _dominant_unit(case: _Case) -> Iterator[str]:
     numbers = case.result._numbers
+    if len(failed := case.result._failed) and np.isfinite(numbers.estimate).all():
+        yield (
+            f"Without {numbers.design.noun} {listing(failed)} the statistic has no value, so it rests "
+            "on that alone. Check those data; more like them, or a simpler statistic, would help."
+        )
+        return
     unit, component = np.unravel_index(case.shares.argmax(), case.shares.shape)
     if share := case.shares[unit, component]:
         yield (

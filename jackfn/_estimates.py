@@ -9,7 +9,7 @@ import numpy as np
 from jackfn._design import Design
 from jackfn._intervals import critical_value, inverse_pair
 from jackfn._memory import require_memory
-from jackfn._types import EPSILON, Array
+from jackfn._types import Array
 
 # NaN stands for a failure that has been reported already; NumPy need not remark on it again.
 quietly = np.errstate(all="ignore")
@@ -17,12 +17,16 @@ quietly = np.errstate(all="ignore")
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """`table` has a row for each replicate. `given` is the estimate, if one is known."""
+    """`table` has a row for each replicate. `given` is the estimate, if one is known.
+
+    `epsilon` is the precision in which the statistic returned them.
+    """
 
     table: Array
     given: Array | None
     design: Design
     mse: bool
+    epsilon: float
 
     @property
     def estimate(self) -> Array:
@@ -100,7 +104,7 @@ class Estimates:
     def lost_in_rounding(self) -> Array:
         """The components whose error is no more than rounding the replicates would give."""
         gain = sum(s.h.mean() - 1 if np.ndim(s.h) else s.h - 1 for s in self.design.strata)
-        return np.asarray(self.se <= 2 * EPSILON * np.abs(self.centre) * np.sqrt(gain))
+        return np.asarray(self.se <= 2 * self.epsilon * np.abs(self.centre) * np.sqrt(gain))
 
     @quietly
     def interval(self, level: float, center: str, dist: str, transform: Any) -> tuple[Array, Array]:
@@ -120,17 +124,17 @@ class Estimates:
         restored, scale = back(moved.estimate), np.abs(self.estimate) + self.se
         if not (np.abs(restored - self.estimate) <= 1e-6 * scale)[sound].all():
             raise ValueError("The transform's second function must undo its first, and does not.")
-        ends = moved.interval(level, center, dist, None)
-        for end in ends:
-            if not np.allclose(
-                forward(back(end))[sound], end[sound], 1e-3, 1e-9
-            ) and not isinstance(transform, str):
+        ends = np.array(moved.interval(level, center, dist, None))
+        low, high = np.sort(back(ends), axis=0)
+        if not isinstance(transform, str):  # the named ones hold on the whole line
+            middle = back(ends.mean(axis=0))
+            undone = np.isclose(forward(back(ends)), ends, 1e-3, 1e-9).all(axis=0)
+            if not (undone & (low <= middle) & (middle <= high))[sound].all():
                 raise ValueError(
                     "The interval reaches beyond the range on which the transform can be undone. "
                     "Use another transform, or a lower level."
                 )
-        low, high = map(back, ends)
-        return np.minimum(low, high), np.maximum(low, high)
+        return low, high
 
     def require_real(self, what: str) -> None:
         if self.table.dtype.kind == "c":

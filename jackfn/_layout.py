@@ -12,9 +12,22 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jackfn._errors import listing
-from jackfn._types import Array, is_a, is_pandas, is_sparse
+from jackfn._types import EPSILON, Array, is_a, is_pandas, is_sparse
 
 MAX_DEPTH = 32
+ROWS_PER_UNIT = "jackfn rows per unit"
+
+
+class Stacked:
+    """Marks a tuple or list whose items are stacks, which would pass for a sequence of values."""
+
+
+class _StackedTuple(Stacked, tuple[Any, ...]):
+    pass
+
+
+class _StackedList(Stacked, list[Any]):
+    pass
 
 
 class Mismatch(ValueError):
@@ -23,12 +36,16 @@ class Mismatch(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
-    """A number or an array. `axes` and `name` are the labels of a pandas object."""
+    """A number or an array. `axes` and `name` are the labels of a pandas object.
+
+    `epsilon` is the precision of the type that the statistic returned.
+    """
 
     shape: tuple[int, ...]
     is_complex: bool = False
     axes: tuple[Any, ...] = ()
     name: Any = None
+    epsilon: float = EPSILON
 
     @property
     def size(self) -> int:
@@ -40,6 +57,8 @@ class Leaf:
     def flatten(self, value: Any) -> Array:
         if not self.shape and isinstance(value, float):
             return np.array((value,))
+        if value is None:  # how polars, for one, says that there is no value
+            return np.full(self.size, np.nan)
         if self.axes:
             value = self.align(value)
         try:
@@ -84,7 +103,10 @@ class Leaf:
             return pd.Series(values, axes[0], name=self.name)
         if len(axes) == 3:
             axes[:2] = [pd.MultiIndex.from_product([axis.to_flat_index() for axis in axes[:2]])]
-        return pd.DataFrame(values.reshape(-1, values.shape[-1]), *axes, copy=True)
+        frame = pd.DataFrame(values.reshape(-1, values.shape[-1]), *axes, copy=True)
+        if values.ndim == 3:
+            frame.attrs[ROWS_PER_UNIT] = self.shape[0]
+        return frame
 
     def label(self, component: int, path: str = "") -> str:
         places = np.unravel_index(component, self.shape) if self.shape else ()
@@ -106,9 +128,13 @@ class Branch:
     def size(self) -> int:
         return sum(child.size for child in self.children.values())
 
+    @cached_property
+    def epsilon(self) -> float:
+        return max((child.epsilon for child in self.children.values()), default=EPSILON)
+
     def leaves(self, value: Any) -> Iterator[tuple[Leaf, Any]]:
         """Each leaf of the layout, with the part of `value` in its place."""
-        parts = _parts(value)
+        parts = parts_of(value)
         if parts is None:
             raise Mismatch(f"is a {type(value).__name__}", f"is a {self.kind.__name__}")
         if parts.keys() != self.children.keys():
@@ -127,7 +153,8 @@ class Branch:
         if self.kind is dict:
             return parts
         if self.kind in (list, tuple):
-            return self.kind(parts.values())
+            stacked = _StackedList if self.kind is list else _StackedTuple
+            return (self.kind if units is None else stacked)(parts.values())
         if hasattr(self.kind, "_make"):
             return self.kind._make(parts.values())
         if issubclass(self.kind, tuple):
@@ -165,20 +192,24 @@ def _describe(value: Any, depth: int) -> Layout:
         )
     if isinstance(value, float):
         return Leaf(())
-    parts = _parts(value)
+    parts = parts_of(value)
     if parts is None or (isinstance(value, list) and all(map(_is_number, value))):
         values = numbers(value)
         axes = tuple(axis.copy() for axis in value.axes) if is_pandas(value) else ()
-        return Leaf(
-            values.shape, values.dtype.kind == "c", axes, value.name if len(axes) == 1 else None
-        )
-    kind = type(value)
-    if not (dataclasses.is_dataclass(value) or hasattr(value, "_fields")):
-        kind = dict if isinstance(value, Mapping) else list if isinstance(value, list) else tuple
-    return Branch(kind, {key: _describe(part, depth + 1) for key, part in parts.items()})
+        dtype = np.asarray(value).dtype
+        epsilon = max(float(np.finfo(dtype).eps), EPSILON) if dtype.kind in "fc" else EPSILON
+        name = value.name if len(axes) == 1 else None
+        return Leaf(values.shape, values.dtype.kind == "c", axes, name, epsilon)
+    return Branch(kind_of(value), {key: _describe(part, depth + 1) for key, part in parts.items()})
 
 
-def _parts(value: Any) -> Mapping[Any, Any] | None:
+def kind_of(value: Any) -> type:
+    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+        return type(value)
+    return dict if isinstance(value, Mapping) else list if isinstance(value, list) else tuple
+
+
+def parts_of(value: Any) -> Mapping[Any, Any] | None:
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         # SciPy's result tuples carry more attributes than they have fields; those are left.
         return dict(zip(value._fields, value))
@@ -204,7 +235,10 @@ def numbers(value: Any) -> Array:
     except ValueError:
         values = np.array(None)
     if values.dtype == object:
-        items = [np.nan if is_a(v, "pandas.api.typing", "NAType") else v for v in values.flat]
+        items = [
+            np.nan if (v is None and values.ndim) or is_a(v, "pandas.api.typing", "NAType") else v
+            for v in values.flat
+        ]
         if all(isinstance(item, Number | np.bool_) for item in items):
             kind = complex if any(isinstance(item, complex) for item in items) else float
             values = np.array(items, kind).reshape(values.shape)
@@ -214,33 +248,6 @@ def numbers(value: Any) -> Array:
             "number, an array, a pandas object, or tuples, lists, dicts or dataclasses of these."
         )
     return values.astype(complex if values.dtype.kind == "c" else float)
-
-
-def tabulate(values: Any) -> tuple[Layout, Array]:
-    """The layout that a sequence of values shares, and their table with a row for each."""
-    if isinstance(values, Mapping):
-        stacks = {key: tabulate(stack) for key, stack in values.items()}
-        if len({len(table) for _, table in stacks.values()}) != 1:
-            raise ValueError("A dict of stacked values needs as many values under every key.")
-        layout = Branch(dict, {key: child for key, (child, _) in stacks.items()})
-        return layout, np.hstack([table for _, table in stacks.values()])
-    if not isinstance(values, Iterator | Sequence) and not np.ndim(values):
-        raise TypeError(f"Expected a sequence of values, not a {type(values).__name__}.")
-    stacked = isinstance(values, np.ndarray) and values.dtype != object
-    if not (stacked or is_pandas(values)):
-        values = list(values)
-    if not len(values):
-        raise ValueError("The sequence is empty; give at least one value.")
-    first = layout_of(values.iloc[0] if is_pandas(values) else values[0])
-    if stacked or is_pandas(values):
-        unnamed = dataclasses.replace(first, name=None) if isinstance(first, Leaf) else first
-        return unnamed, numbers(values).reshape(len(values), -1)
-    try:
-        return first, np.array([first.flatten(value) for value in values])
-    except Mismatch as mismatch:
-        raise ValueError(
-            "One value {} where the first {}; all must have one structure.".format(*mismatch.args)
-        ) from None
 
 
 def square(layout: Layout, matrix: Array) -> Any:

@@ -14,8 +14,9 @@ import numpy as np
 from jackfn._design import outer_sum
 from jackfn._engine import leave_out
 from jackfn._estimates import require_square
-from jackfn._layout import square, tabulate
+from jackfn._layout import square
 from jackfn._naming import factory
+from jackfn._stacks import tabulate
 from jackfn._types import Function, compose
 
 

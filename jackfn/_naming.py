@@ -200,6 +200,11 @@ def check_call(
             f"{name}(f)(x). Options go by keyword: {name}(f, delete=...)(x)."
         )
     known = [*own, *Options.__dataclass_fields__]
+    if misdirected := options.keys() & {"level", "center", "dist", "transform"} - set(known):
+        raise TypeError(
+            f"{name} has no option {listing(sorted(misdirected))}. Give it to jack_ci, or to the "
+            "ci of a result: jackknife(f)(x).ci(level=0.9)."
+        )
     if unknown := [option for option in options if option not in known]:
         raise TypeError(
             f"{name} has no option {listing(unknown)}; it has {', '.join(known)}. "

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._layout import Mismatch, tabulate
+from jackfn._layout import Mismatch
 from jackfn._options import Options
 from jackfn._result import JackknifeResult, conclude
 from jackfn._sample import sample_of
 from jackfn._schemes.base import ByRow, Scheme
+from jackfn._stacks import tabulate
 from jackfn._types import is_pandas
 
 
@@ -19,7 +20,8 @@ def from_replicates(
 
     Errors and covariances need no `estimate`; bias, pseudo-values and intervals do. `delete` says
     what each replicate left out if not one row: `by_block` (blocks are taken to be equal) or
-    `by_group`. Missing replicates are NaN, and `on_failure="omit"` does without them.
+    `by_group` (in the order of the sorted labels, or indexed by them). Missing replicates are NaN,
+    and `on_failure="omit"` does without them.
 
     >>> round(from_replicates([5, 14 / 3, 4, 7 / 3], estimate=4).se, 4)
     1.7795
@@ -28,7 +30,8 @@ def from_replicates(
     layout, table = tabulate(replicates)
     scheme = delete or ByRow()
     rows = np.empty((scheme._rows_behind(len(table)), 0))
-    if delete is None and is_pandas(replicates):
+    labelled = is_pandas(replicates) and len(replicates) == len(table)
+    if delete is None and labelled:
         rows = replicates
     design = scheme._plan(sample_of([rows], {}, ())).design
     if len(design.units) != len(table):
@@ -36,6 +39,8 @@ def from_replicates(
             f"{scheme!r} makes {len(design.units)} replicates, but {len(table)} were given. "
             "Give one for each, with NaN for those that are missing."
         )
+    if design.noun == "group" and labelled and set(replicates.index) == set(design.units):
+        table = table[replicates.index.get_indexer(list(design.units))]
     try:
         flat = None if estimate is None else layout.flatten(estimate)
     except Mismatch as mismatch:

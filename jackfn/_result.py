@@ -200,7 +200,11 @@ class JackknifeResult:
             yield "No estimate was given, so there is no bias or interval."
         # A few rows settle it for a smooth statistic, without sorting a million.
         for column in table.T[:12] if len(table) > 6 else ():
-            if len(np.unique(column[:50])) <= 3 and 1 < len(np.unique(column)) <= 3:
+            if (
+                len(np.unique(column[:50])) <= 3
+                and 1 < len(np.unique(column)) <= 3
+                and np.isfinite(column).all()
+            ):
                 yield "The replicates take very few values; jack_diagnose tells if the jackknife suits."
                 return
 
@@ -213,7 +217,8 @@ class JackknifeResult:
             elif numbers.se.any():
                 why = (
                     "is lost in rounding: the replicates differ only in their last digits. The "
-                    "statistic may be constant; if the data have a large offset, subtract it first."
+                    "statistic may be constant, or work in float32; if the data have a large "
+                    "offset, subtract it first."
                 )
             else:
                 why = (
@@ -238,7 +243,7 @@ def conclude(
     table, design, failed = settle(table, estimate, layout, design, options.on_failure, missing)
     if estimate is not None and table.dtype != estimate.dtype:
         table, estimate = table.astype(complex), estimate.astype(complex)
-    numbers = Estimates(table, estimate, design, options.mse)
+    numbers = Estimates(table, estimate, design, options.mse, layout.epsilon)
     return JackknifeResult(numbers, layout, failed, options.on_failure, *engine)
 
 
@@ -257,7 +262,7 @@ def combine(g: Function, /, *results: JackknifeResult) -> JackknifeResult:
     for other in results[1:]:
         if not design.matches(other._numbers.design):
             raise ValueError(
-                "These results left out different units, so their replicates do not pair up: "
+                "These results left out different units or rows, so their replicates do not pair up: "
                 f"{_units(first)} against {_units(other)}. Use the same rows and scheme for both, "
                 "or jackknife one statistic that returns both values."
             )

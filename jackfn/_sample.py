@@ -59,7 +59,7 @@ class Sample:
     def take(self, rows: Array) -> Call:
         return self.call({key: part.take(rows) for key, part in self.parts.items()})
 
-    def column(self, name: Any, what: str) -> Any:
+    def column(self, name: Any, what: str, otherwise: str) -> Any:
         """A column of the first argument."""
         data = self.first.data
         if isinstance(data, np.ndarray) and not data.dtype.names:
@@ -73,7 +73,7 @@ class Sample:
             known = f"its columns are {listing(list(names), 9)}" if len(names) else "it has none"
             raise ValueError(
                 f"{what} names the column {name!r} of the first argument, but {known}. "
-                "Correct the name, or pass an array with one value per row."
+                f"Correct the name, {otherwise}."
             )
         return data[name]
 

@@ -1,6 +1,7 @@
 """The same numbers give the same result in every container, with every scheme and engine."""
 
 import copy
+from collections import OrderedDict, namedtuple
 from decimal import Decimal
 
 import numpy as np
@@ -225,3 +226,50 @@ def test_constants_pass_through():
     assert jack_se(f)(V, "ab", None, np.mean, np.array(2), levels=[1, 2]) == approx(
         2 * jack_se(np.mean)(V)
     )
+
+
+Row = namedtuple("Row", "vector")
+NESTINGS = {
+    "series of vectors": (pd.Series, list),
+    "frame of vectors": (lambda rows: pd.DataFrame({"v": rows, "w": W}), lambda d: list(d.v)),
+    "list of named tuples": (
+        lambda rows: list(map(Row, rows)),
+        lambda rows: [r.vector for r in rows],
+    ),
+    "list of ordered dicts": (
+        lambda rows: [OrderedDict(v=r) for r in rows],
+        lambda rows: [r["v"] for r in rows],
+    ),
+    "list of series": (lambda rows: list(map(pd.Series, rows)), list),
+    "object array": (lambda rows: pd.Series(rows).to_numpy(), list),
+}
+
+
+@pytest.mark.parametrize("name", NESTINGS)
+def test_containers_inside_rows_are_copied_and_widened(name):
+    nest, vectors = NESTINGS[name]
+
+    def doubled_mean(data):
+        for vector in vectors(data):
+            vector[:] = 2 * vector
+        return sum(vector[0] for vector in vectors(data)) / len(data)
+
+    data = nest(list((M + 1e7).astype("f4")))
+    assert jack_se(doubled_mean)(data) == approx(2 * jack_se(np.mean)(V))
+    assert [vector[0] for vector in vectors(data)] == list(V + 1e7)
+
+
+def test_more_narrow_floats_are_widened():
+    narrow, expected = (V + 1e7).astype("f4"), jack_se(np.mean)(V)
+    assert jack_se(lambda s: np.asarray(s).mean())(
+        pd.Series(narrow, dtype="Sparse[float32]")
+    ) == approx(expected)
+    assert jack_se(lambda s: s.to_numpy().mean())(pl.Series(narrow[:, None])) == approx(expected)
+    with pytest.warns(UserWarning, match="lost in rounding.*float32"):
+        jack_se(lambda x: np.float32(x.mean()))(V + 4e6)
+
+
+def test_labels_in_another_order_are_refused():
+    d = frame()
+    with pytest.raises(ValueError, match="another order"):
+        jack_se(lambda d: d.v.mean(), delete=by_group(d.kind))(d[::-1])

@@ -68,3 +68,9 @@ def test_totals_of_surveys_and_tables_of_counts_pass(rng):
         == []
     )
     assert kinds(lambda p: (p**2).sum(), rng.integers(5, 50, (4, 4)), delete=by_cell()) == []
+
+
+def test_small_samples():
+    assert kinds(np.median, [10, 27, 31, 40, 46, 50, 52, 104, 146]) == ["non_smooth"]
+    with pytest.warns(UserWarning, match="row 7"):
+        assert kinds(correlation, datasets.anscombe()[3]) == ["dominant_unit"]

@@ -277,3 +277,18 @@ FRAME = pd.DataFrame({"a": X, "b": X**2})
 def test_bad_input(call, text):
     with pytest.raises((ValueError, TypeError, ReplicateError, TraceError), match=text):
         call()
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_learner_that_reuses_its_model_is_refused(cars, n_jobs):
+    model = Ridge()
+    with pytest.raises(ValueError, match="in place"):
+        jack_predict(lambda X, y: model.fit(X, y).predict, n_jobs=n_jobs)(*cars)
+
+
+def test_unsigned_targets_do_not_wrap():
+    y = np.array([1, 5], np.uint8)
+    assert (
+        cross_validate(KNeighborsClassifier(1), loss=lambda y, p: abs(y - p))([[0], [1]], y).error
+        == 4
+    )

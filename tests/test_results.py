@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -18,6 +19,7 @@ from scipy import stats
 from support import X, Z, plain_loop, plain_se
 
 from jackfn import (
+    average,
     by_block,
     by_group,
     by_stratum,
@@ -80,6 +82,8 @@ def test_values_come_back_in_their_structure(name, engine):
     assert read(result.average) == approx((Z.mean(), Z.var(ddof=1)))
     assert_allclose(np.diag(result.cov), [A**2, B**2])
     assert len(result.to_frame()) == 2
+    assert read(average(result.pseudo_values)) == approx(read(result.average))
+    assert read(from_replicates(result.replicates).se) == approx((A, B))
 
 
 @pytest.mark.parametrize(
@@ -204,3 +208,30 @@ def test_members_that_need_the_estimate_say_so():
             getattr(result, name)
     with pytest.raises(ValueError, match="shape"):
         from_replicates(X, [1, 2])
+
+
+def test_replicates_from_polars_or_with_gaps():
+    assert_allclose(
+        from_replicates(pl.DataFrame({"a": X, "b": 2 * X})).se,
+        np.sqrt(3 * X.var()) * np.array([1, 2]),
+    )
+    with pytest.warns(UserWarning, match="row 0 "):
+        assert from_replicates([None, *X], on_failure="omit").se == approx(np.sqrt(4 * X.var()))
+
+
+def test_replicates_of_groups_go_by_their_labels():
+    delete = by_group(list("cccaab"), weighted=True)
+    result = jackknife(np.mean, delete=delete)(Z)
+    shuffled = pd.Series(result.replicates, result.units)[["c", "a", "b"]]
+    assert from_replicates(shuffled, result.estimate, delete=delete).se == approx(result.se)
+
+
+def test_combine_refuses_other_groups_of_the_same_names():
+    a, b = (jackknife(np.mean, delete=by_group(list(labels)))(Z) for labels in ("aabbcc", "abcabc"))
+    with pytest.raises(ValueError, match="different units"):
+        combine(np.subtract, a, b)
+
+
+def test_an_interval_may_not_cross_a_pole():
+    with pytest.raises(ValueError, match="beyond the range"):
+        jack_ci(np.mean, transform=(np.reciprocal, np.reciprocal))([0.1, 0.2, 0.1, 3, 0.5])

@@ -39,6 +39,8 @@ def checked(folds: Any, rng: Any) -> Any:
         raise ValueError(
             "rng shuffles the rows for a count of folds; give folds=5, say, or no rng."
         )
+    if isinstance(folds, type):
+        raise TypeError(f"Pass a splitter, not its class: {folds.__name__}().")
     if is_integer(folds):
         check_count("folds", folds, least=2)
     elif isinstance(folds, Scheme):

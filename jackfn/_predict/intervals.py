@@ -1,5 +1,6 @@
 """`jack_predict`: jackknife+ and its relatives."""
 
+import inspect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from jackfn._predict.learners import (
     targets,
     training_sample,
 )
+from jackfn._sample import Sample
 from jackfn._types import Array, Function
 
 _METHODS = ("plus", "minmax", "plain", "t", "t_median")
@@ -88,12 +90,26 @@ def jack_predict(
         truth = _real_targets(targets(sample))
         split = folds_of(sample, folds, rng) if bags is None else bootstrap(sample.n, bags, rng)
         model = fit_all(learner, sample)
+        before = _probe(model, sample)
+        steady = _probe(model, sample) == before
         fits = fit_folds(learner, sample, split, options, keep=method not in ("plain", "t"))
+        owners = [id(m.__self__) for m in fits.models.values() if inspect.ismethod(m)]
+        if len(set(owners)) < len(owners) or (steady and _probe(model, sample) != before):
+            raise ValueError(
+                "The learner refits one model in place, so each fit overwrites the last. Make a new "
+                "model inside the learner, or pass the estimator itself."
+            )
         residuals, members = _residuals(truth, split, fits, averaged=bags is not None)
         return Predictor(method, df, columns_of(sample.first.data), model, fits, residuals, members)
 
     given = {"method": method, "folds": folds, "bags": bags, "rng": rng, "df": df}
     return derive(jack_predict, learner, given | options.changed(), train, own_signature=True)
+
+
+def _probe(model: Function, sample: Sample) -> bytes:
+    """A few predictions, by which to tell whether a model has changed."""
+    rows = np.arange(min(sample.n, 20))
+    return predictions(model, sample.first.take(rows), rows.shape).astype(float).tobytes()
 
 
 def _real_targets(y: Array) -> Array:

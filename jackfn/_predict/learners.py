@@ -1,5 +1,6 @@
 """Learners, which are functions `fit(X, y) -> predict` or scikit-learn estimators, and their data."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -54,8 +55,10 @@ def training_sample(X: Any, y: Any, kwargs: dict[str, Any], per_row: tuple[str, 
     if len(set(lengths.values())) > 1:
         raise ValueError(f"Every row needs one of each, but the lengths differ: {lengths}.")
     for name, value in sample.kwargs.items():
-        if name not in per_row and np.shape(value if hasattr(value, "__len__") else ())[:1] == (
-            sample.n,
+        if (
+            is_collection(value)
+            and not isinstance(value, Iterator | dict)
+            and len(value) == sample.n
         ):
             raise ValueError(f"{name!r} has one value per row; add per_row={name!r} to cut it.")
     if len(missing := np.flatnonzero(missing_rows(sample.parts[1].data))):

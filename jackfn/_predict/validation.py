@@ -59,7 +59,10 @@ def cross_validate(
     fitter(learner)
     folds = checked(folds, rng)
     if loss is not None and not callable(loss):
-        raise TypeError(f"loss must be a function loss(y, predicted), not {loss!r}.")
+        raise TypeError(
+            "loss must be a function loss(y, predicted). The data go to the function that you get "
+            "back: cross_validate(learner)(X, y)."
+        )
     options = Options(per_row=per_row, engine=engine, n_jobs=n_jobs, progress=progress)
 
     def validate(X: Any, y: Any, **keywords: Any) -> CrossValidation:
@@ -104,7 +107,9 @@ def _squared_error(y: Array, predicted: Array) -> Any:
 
 
 def _losses(loss: Function, y: Array, predicted: Array) -> Array:
-    losses = np.array(loss(y, predicted), float)
+    # Differences of unsigned or small integers would wrap around.
+    wide = (v.astype(int) if v.dtype.kind in "iu" else v for v in (y, predicted))
+    losses = np.array(loss(*wide), float)
     if losses.shape != (len(y),):
         raise ValueError(
             f"loss(y, predicted) must return one loss for each of the {len(y)} rows, but gave shape "

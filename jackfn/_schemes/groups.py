@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -109,7 +110,7 @@ def _partition(
 ) -> Plan:
     n, count, sizes = len(codes), len(names), np.bincount(codes)
     stratum = Stratum(n / sizes, mean_weights=sizes) if weighted else Stratum(count)
-    design = Design(scheme, noun, n, count - 1, named(names), (stratum,))
+    design = Design(scheme, noun, n, count - 1, named(names), (stratum,), crc32(codes.data))
     without = partial(_without_group, sample, codes)
     return Plan(design, sample.whole, without, dict.fromkeys(sample.parts, codes))
 

@@ -23,13 +23,20 @@ def freeze(values: Any) -> Any:
 def per_row_values(values: Any, sample: Sample, what: str) -> Any:
     """The values themselves, or the column that they name, checked against the sample."""
     if not is_collection(values):
-        values = sample.column(values, what)
+        values = sample.column(values, what, "or pass an array with one value per row")
     if isinstance(values, set | frozenset | dict) or len(getattr(values, "shape", "1")) != 1:
         raise ValueError(f"{what} must be one-dimensional, with one value per row in row order.")
     if len(values) != sample.n:
         raise ValueError(
             f"{what} has {len(values)} values, but the data have {sample.n} rows; "
             "give one value per row."
+        )
+    index: Any = sample.index()
+    reordered = is_pandas(values) and hasattr(index, "equals") and not index.equals(values.index)
+    if reordered and index.is_unique and index.isin(values.index).all():
+        raise ValueError(
+            f"{what} has the data's index in another order, and jackfn pairs by position. "
+            "Name the column instead, or pass labels.loc[data.index]."
         )
     if len(missing := np.flatnonzero(missing_rows(values))):
         raise ValueError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -120,7 +121,9 @@ class ByStratum(Scheme):
             range(len(labels)), partial(_stratum_unit, named(names).take(unit_strata), labels)
         )
         noun = "(stratum, row) pair" if self._groups is None else "(stratum, group) pair"
-        design = Design(repr(self), noun, n, len(units) - len(names), units, strata)
+        design = Design(
+            repr(self), noun, n, len(units) - len(names), units, strata, crc32(owners.data)
+        )
         weights = self._weights_of(sample)
         replicate = _Reweighted(
             sample, self._weights, weights, owners, row_strata, unit_strata, sizes
@@ -154,6 +157,8 @@ class ByStratum(Scheme):
                     f"Add per_row={source!r}, so that the weights are cut with the rows."
                 )
             source = sample.parts[source].data
+        else:
+            source = sample.column(source, "by_stratum's weights", "or name a per_row keyword")
         weights = _floats(source, sample, "by_stratum's weights")
         if not (np.isfinite(weights) & (weights >= 0)).all():
             raise ValueError("by_stratum's weights must be finite and not negative; correct them.")

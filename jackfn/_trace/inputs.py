@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._containers import Columns, Container, Vectors
+from jackfn._containers import Columns, Container, NestedCells, Vectors
 from jackfn._trace.core import Trace
 from jackfn._trace.owners import Owners
 from jackfn._trace.standin import ListStandIn, Session
@@ -20,7 +20,7 @@ def traced(part: Container, trace: Trace, owners: Owners) -> Any:
     if is_pandas(data):
         from jackfn._trace.tables import table_of
 
-        return table_of(trace, owners, data)
+        return table_of(trace, owners, part.whole() if isinstance(part, NestedCells) else data)
     if isinstance(data, list | tuple):
         try:
             data = np.array(data)

@@ -22,7 +22,7 @@ def _matrix(x: Any) -> Array:
     """The rows as a real matrix, with a column for each."""
     if not isinstance(x, Rows) or x.position or x.full.ndim > 2:
         raise NoRule("it needs the observations along the first axis")
-    values = as_floats(x).plain()
+    values: Array = as_floats(x).plain()
     if values.dtype != float:
         raise NoRule(f"it is not traced for {values.dtype}")
     return np.atleast_2d(values.T)

@@ -111,7 +111,7 @@ def _truth(op: Any, x: Rows, axes: Axes) -> Any:
 
 @rule(Rows, np.average)
 def _average(
-    op: Any, x: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = False
+    op: Any, x: Any, axis: Any = None, weights: Any = None, *, keepdims: Any = False
 ) -> Any:
     if weights is None:
         return np.mean(x, axis, keepdims=keepdims)
@@ -120,7 +120,7 @@ def _average(
     if np.ndim(fulls(weights)) != ndim:
         if not isinstance(axis, int):
             raise NoRule("its weights have another shape")
-        weights = np.expand_dims(weights, [k for k in range(ndim) if k != axis % ndim])
+        weights = np.expand_dims(weights, tuple(k for k in range(ndim) if k != axis % ndim))
     weights = weights * 1.0
     weight = np.sum(weights, axis, keepdims=keepdims)
     if isinstance(weight, Replicates):
