@@ -218,7 +218,7 @@ def splits_and_then_doubles(d):
         lambda d: int(d.tenths.sum() * 10),
         lambda d: (d.tenths.sum() * 5).round(),
         lambda d: [d.tenths.sum() >= k / 10 for k in range(-150, 150, 7)],
-        lambda d: d.groupby(d.y > d.y.quantile(0.97)).tenths.kurt().clip(-1, 1).sum(),
+        lambda d: d.groupby(d.y > d.y.quantile(0.97)).tenths.skew().clip(-1, 1).sum(),
         lambda d: d.y.clip(upper=d.tenths.where(d.g > 0) + d.y.mean()).mean(),
         lambda d: d.y.clip(d.y.quantile(0.9), d.y.quantile(0.1)).mean(),
         lambda d: (d.g // d.g.min()).clip(0, 5).sum(),

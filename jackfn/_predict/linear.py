@@ -77,6 +77,9 @@ class LinearModel:
     _intercept: Any
     _slopes: Array
 
+    def __repr__(self) -> str:
+        return "<jackfn predict(X): a fitted linear model>"
+
     def __call__(self, X: Any) -> Array:
         values = self._features(X) @ self._slopes
         values += self._intercept
