@@ -171,12 +171,17 @@ def check(source, kinds, seed, grouped):
             noise = np.maximum(
                 noise, np.where(np.isfinite(expected), np.nan_to_num(change, nan=np.inf), 0)
             )
+        # NumPy's lstsq rounds by the size of its largest column, not by that of each value.
+        amplified = 1e5 if "lstsq" in source else 100
         finite = np.isfinite(expected)
         spread = (
             np.median(np.abs(expected - np.median(expected[finite]))[finite]) if finite.any() else 0
         )
         allowed = (
-            1e-7 * spread + 1e-11 * np.abs(expected) + 1e-13 + 100 * (noise + np.median(noise))
+            1e-7 * spread
+            + 1e-11 * np.abs(expected)
+            + 1e-13
+            + amplified * (noise + np.median(noise))
         )
         same = (found == expected) | (np.isnan(found) & np.isnan(expected))
         assert (same | (np.abs(found - expected) <= allowed)).all()

@@ -15,6 +15,12 @@ def seconds(run, budget=1.0, most=200):
     return min(times)
 
 
+def side_by_side(*runs, rounds=7):
+    """The best time of each, taking turns, so that a change in the machine's load hits them alike."""
+    times = [[seconds(run, budget=0) for run in runs] for _ in range(rounds)]
+    return [min(own) for own in zip(*times)]
+
+
 def peak_bytes(run):
     """The most memory that Python and NumPy held at once during `run()`."""
     tracemalloc.start()

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 from mapie.regression import CrossConformalRegressor
-from measure import duration, main, row, seconds, table
+from measure import duration, main, row, side_by_side, table
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold, LeaveOneOut
 from sklearn.tree import DecisionTreeRegressor
@@ -40,7 +40,7 @@ def compare(name, model, n, folds):
         return peer.fit_conformalize(X, y).predict_interval(new)[1][:, :, 0]
 
     np.testing.assert_allclose(ours(), theirs())
-    a, b = seconds(ours, 4), seconds(theirs, 4)
+    a, b = side_by_side(ours, theirs)
     row(name, f"{n:,}", duration(a), duration(b), f"{b / a:.1f}")
 
 

@@ -7,7 +7,7 @@ from statistics import geometric_mean
 import numpy as np
 import resample.jackknife
 from astropy.stats import jackknife_stats
-from measure import duration, main, peak_bytes, row, seconds, table
+from measure import duration, main, peak_bytes, row, seconds, side_by_side, table
 from scipy import stats
 
 from jackfn import by_group, jack_se, jackknife
@@ -166,10 +166,9 @@ def kendall(d):
 def loop():
     """Kendall's tau at 2,500 rows, which cannot be traced; and groups, which can"""
     x = data(2500, 2)
-    theirs = seconds(partial(resample.jackknife.variance, kendall, x), budget=6)
-    one = seconds(partial(jack_se(kendall), x), budget=6)
-    cold = seconds(partial(jack_se(kendall, n_jobs=2), x), budget=0)
-    two = seconds(partial(jack_se(kendall, n_jobs=2), x), budget=6)
+    alone, shared = (partial(jack_se(kendall, n_jobs=n_jobs), x) for n_jobs in (1, 2))
+    cold = seconds(shared, budget=0)
+    theirs, one, two = side_by_side(partial(resample.jackknife.variance, kendall, x), alone, shared)
     table("run", "time", "ratio")
     row("resample", duration(theirs), "")
     row("jackfn", duration(one), f"{one / theirs:.2f} of resample's time")
