@@ -60,20 +60,9 @@ def test_what_it_returns():
     x, y = jackfn.datasets.steam().T
     result = jackfn.jackknife(np.mean)(x)
     assert public(result) == {*PLAIN} - {"diagnose"} | {
-        *[
-            "estimate",
-            "acceleration",
-            "n",
-            "df",
-            "units",
-            "failed",
-            "engine",
-            "engine_reason",
-            "ci",
-            "map",
-            "to_frame",
-            "plot",
-        ]
+        *(
+            "estimate acceleration n df units failed engine engine_reason ci map to_frame plot"
+        ).split()
     }
     assert signature(result.ci) == "(level=0.95, *, center='estimate', dist='t', transform=None)"
     assert signature(result.plot) == "(kind='influence', ax=None)"

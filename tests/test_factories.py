@@ -29,17 +29,7 @@ from jackfn import (
     jackknife,
 )
 
-ATTRIBUTES = [
-    "pseudo_values",
-    "average",
-    "dispersion",
-    "replicates",
-    "bias",
-    "cov",
-    "se",
-    "ci",
-    "diagnose",
-]
+ATTRIBUTES = ("pseudo_values average dispersion replicates bias cov se ci diagnose").split()
 FACTORIES = [jackknife, *[getattr(jackfn, f"jack_{name}") for name in ATTRIBUTES]]
 
 

@@ -31,21 +31,7 @@ def awkward(kind, rng):
     }.get(kind, x)
 
 
-KINDS = [
-    "plain",
-    "plain",
-    "plain",
-    "ties",
-    "outlier",
-    "offset",
-    "nan",
-    "inf",
-    "int8",
-    "uint8",
-    "bool",
-    "dummy",
-    "leverage",
-]
+KINDS = ("plain plain plain ties outlier offset nan inf int8 uint8 bool dummy leverage").split()
 
 
 def fill(templates, *parts):
@@ -73,20 +59,9 @@ plain_rows = st.recursive(
 REDUCTIONS = [
     *[
         f"np.{name}({{0}})"
-        for name in [
-            "sum",
-            "mean",
-            "var",
-            "min",
-            "max",
-            "ptp",
-            "median",
-            "nanmean",
-            "nansum",
-            "nanstd",
-            "nanmax",
-            "count_nonzero",
-        ]
+        for name in (
+            "sum mean var min max ptp median nanmean nansum nanstd nanmax count_nonzero"
+        ).split()
     ],
     "{0}[w > 1].mean()",
     "{0}[y > 1].sum()",

@@ -117,6 +117,25 @@ def test_a_million_rows_in_groups_take_a_few_calls(rng):
     assert_same_replicates(result.replicates[:, None], (top / bottom)[:, None], 1e-6)
 
 
+@pytest.mark.parametrize("mean", [np.mean, lambda x: x.sum() / len(x)])
+def test_centring_data_with_a_large_offset_needs_no_real_calls(mean, real_calls, rng):
+    def third_moment(x):
+        return ((x - mean(x)) ** 3).mean()
+
+    x = rng.normal(size=300)
+    assert_same_replicates(traced(third_moment, x + 1e6), plain_loop(third_moment, x), 1e-6)
+    assert not real_calls
+
+
+def test_a_fit_by_groups_of_many_sizes(rng):
+    def line(x, y):
+        return np.linalg.lstsq(np.column_stack([np.ones(len(x)), x]), y)[0]
+
+    data, groups = rng.normal(size=(2, 6000)), rng.integers(600, size=6000)
+    found = traced(line, *data, delete=by_group(groups))
+    assert_same_replicates(found, plain_loop(line, *data, groups=groups))
+
+
 def test_threads_share_the_chunks_of_small_matrices(rng):
     def f(X):
         return np.linalg.eigvalsh(np.cov(X.T))

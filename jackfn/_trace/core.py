@@ -64,21 +64,7 @@ class Member:
 
 member = cache(Member)
 
-_ARITHMETIC = [
-    "add",
-    "sub",
-    "mul",
-    "truediv",
-    "floordiv",
-    "mod",
-    "pow",
-    "and",
-    "or",
-    "xor",
-    "lshift",
-    "rshift",
-    "matmul",
-]
+_ARITHMETIC = ("add sub mul truediv floordiv mod pow and or xor lshift rshift matmul").split()
 _OTHERS = ["lt", "le", "eq", "ne", "gt", "ge", "neg", "pos", "abs", "invert"]
 OPERATORS = {name: getattr(operator, f"__{name}__") for name in _ARITHMETIC + _OTHERS}
 _ELEMENTWISE_OPERATORS = frozenset(OPERATORS.values()) - {operator.matmul}
@@ -119,8 +105,9 @@ def with_operators(cls: type) -> None:
 
 
 class Value(Operand):
-    """Something that depends on the unit left out. `full` is its real value on all the rows.
+    """Something that depends on the unit left out. `full` is its value on all the rows.
 
+    For a reduction, `full` need only have the right shape and type, and lie near the replicates.
     Of an operation's operands, the one of highest `priority` chooses the rule.
     """
 

@@ -15,8 +15,8 @@ from jackfn._types import Array, is_pandas
 
 FEW_UNITS = 20
 FEWEST_ROWS_TO_REPLAY = 20_000
-_MAX_PASSES = 40
-_MAX_STALLS = 2
+_MAX_PASSES = 100
+_MAX_STALLS = 3
 
 
 def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
@@ -43,13 +43,13 @@ def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
         if not np.isfinite(table).all():
             unsure |= ~np.isfinite(table)[np.isfinite(estimate)].all(axis=0)
         units = np.flatnonzero(unsure)
-        if len(units) > max(FEW_UNITS, count // 4):
+        if len(units) > _most_real_calls(count):
             raise TraceError(
                 f"{len(units):,} replicates are not finite, or could be spoiled by cancellation"
             )
         table[:, units] = estimate[:, None]  # for now, so that they are not the extremes
         checks.spot_check(loop, table, unsure, pilots, replayed)
-    advice = "They replace traced replicates that cancellation could have spoiled."
+    advice = "They are for the replicates that the trace could not vouch for."
     return loop.fill(table.T, units.tolist(), advice) if len(units) else table.T
 
 
@@ -61,31 +61,43 @@ def _replay_pays(loop: Loop, sample: Sample) -> bool:
 
 
 def _run_passes(work: Work, may_replay: bool) -> tuple[list[int], bool]:
-    """Trace each case of the statistic's branches in turn, and replay if there are too many."""
+    """Trace each case of the statistic's branches in turn, and replay if there are too many.
+
+    Returns the pilots of the passes, and whether any was a replay. Some units may stay pending.
+    """
     pilots: list[int] = []
-    left, stalls, replay = len(work.pending), 0, False
-    pilot = left // 2
+    count = left = len(work.pending)
+    pilot, stalls, replay = count // 2, 0, False
+    stop = TraceError("its branches, lengths or masks differ in too many ways between replicates")
     for _ in range(_MAX_PASSES):
         try:
             work.run(pilot, replay)
-        except NeedsReplay as stop:
-            if not may_replay:
-                raise TraceError(f"{stop}, and the rows are too few for replay to pay") from stop
-            replay = True
-            continue
+        except TraceError as error:
+            if isinstance(error, NeedsReplay) and may_replay:
+                replay = True
+                continue
+            too_few = ", and the rows are too few for replay to pay" * isinstance(
+                error, NeedsReplay
+            )
+            stop = TraceError(f"{error}{too_few}")
+            stop.__cause__ = error.__cause__
+            break
         pilots.append(pilot)
         before, left = left, int(np.count_nonzero(work.pending))
         if left <= FEW_UNITS:
-            return pilots, replay
-        stalls += before - left < 1 + before / 50
+            break
+        # A pass costs about as much as a few real calls, or as replaying a small share of the units.
+        stalls += before - left <= max(min(before / 50, FEW_UNITS), before / 500, 1)
         if stalls == (_MAX_STALLS if may_replay else 1):
             if replay or not may_replay:
                 break
             replay, stalls = True, 0
-        candidates = np.flatnonzero(work.pending)
-        pilot = int(candidates[(left // 2 + len(pilots)) % left])
-    if left > len(work.pending) // 50:
-        raise TraceError(
-            "its branches, lengths or masks differ in too many ways between replicates"
-        )
+        pilot = int(np.flatnonzero(work.pending)[(left // 2 + len(pilots)) % left])
+    if not pilots or left > _most_real_calls(count):
+        raise stop
     return pilots, replay
+
+
+def _most_real_calls(count: int) -> int:
+    """Beyond this many, the result is the loop's in all but name."""
+    return max(FEW_UNITS, count // 4)

@@ -70,8 +70,19 @@ class Total:
             chunk.doubt((held == count) & (count > 0))
         return np.where(self.finite, total - own, total)
 
+    @property
+    def typical(self) -> Any:
+        """The average replicate. Divided by `len(x)`, which is one short, it is the true mean.
+
+        The total would be off by a share of the data's offset, and a poor point to expand about.
+        """
+        remaining = self.owners.remaining
+        if not remaining or self.total.dtype.kind in "iu":
+            return self.total[()]
+        return self.total * (remaining / self.owners.size)
+
     def replicates(self, rows: Rows) -> Replicates:
-        return reduced(rows, self.total[()], self.without)
+        return reduced(rows, self.typical, self.without)
 
 
 def total_of(rows: Rows, factors: Sequence[Array], dtype: Any, total: Any = None) -> Total:
@@ -144,7 +155,7 @@ def sum_terms(rows: Rows, base: Total, terms: Sequence[Term]) -> Replicates:
         chunk.doubt(np.isnan(size) & finite)
         return np.asarray(result)
 
-    return derive(base.total[()], step, *parents.values(), width=2 * base.total.size)
+    return derive(base.typical, step, *parents.values(), width=2 * base.total.size)
 
 
 def _sum_factors(rows: Rows, factors: Sequence[Array]) -> Any:

@@ -159,19 +159,9 @@ def _append(op: Any, first: Any, second: Any, axis: Any = None) -> Any:
 
 
 _REDUCTIONS = ["sum", "mean", "prod", "var", "std", "min", "max", "any", "all"]
-_FUNCTIONS = [
-    "amin",
-    "amax",
-    "ptp",
-    "median",
-    "count_nonzero",
-    "nansum",
-    "nanmean",
-    "nanvar",
-    "nanstd",
-    "nanmin",
-    "nanmax",
-]
+_FUNCTIONS = (
+    "amin amax ptp median count_nonzero nansum nanmean nanvar nanstd nanmin nanmax"
+).split()
 
 
 @rule(Replicates, *_REDUCTIONS, *[getattr(np, name) for name in _REDUCTIONS + _FUNCTIONS])

@@ -84,8 +84,8 @@ def _sum(op: Any, x: Rows, axes: Axes, **options: Any) -> Any:
 @reduction(np.mean, "mean")
 def _mean(op: Any, x: Rows, axes: Axes, **options: Any) -> Any:
     refuse(options)
-    # Wide integers are averaged as floats, as in NumPy: their sum could wrap around.
-    return total(as_floats(x) if x.full.itemsize > 4 else x, axes) / size(x, axes)
+    # Integers are averaged as floats, as in NumPy; flags are quicker to count as they are.
+    return total(x if x.full.dtype == bool else as_floats(x), axes) / size(x, axes)
 
 
 @reduction(np.nansum, np.nanmean)

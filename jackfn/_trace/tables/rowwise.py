@@ -39,49 +39,12 @@ from jackfn._types import Function
 TABLES = (Column, Frame)
 OPERATOR_METHODS = {
     name: getattr(operator, "truediv" if name == "div" else name)
-    for name in [
-        "add",
-        "sub",
-        "mul",
-        "div",
-        "truediv",
-        "floordiv",
-        "mod",
-        "pow",
-        "eq",
-        "ne",
-        "lt",
-        "le",
-        "gt",
-        "ge",
-        "abs",
-    ]
+    for name in ("add sub mul div truediv floordiv mod pow eq ne lt le gt ge abs").split()
 }
-_TEXT_METHODS = [
-    "contains",
-    "startswith",
-    "endswith",
-    "lower",
-    "upper",
-    "strip",
-    "len",
-    "slice",
-    "match",
-    "fullmatch",
-]
-_DATE_FIELDS = [
-    "year",
-    "month",
-    "day",
-    "hour",
-    "minute",
-    "second",
-    "dayofweek",
-    "weekday",
-    "dayofyear",
-    "quarter",
-    "days",
-]
+_TEXT_METHODS = ("contains startswith endswith lower upper strip len slice match fullmatch").split()
+_DATE_FIELDS = (
+    "year month day hour minute second dayofweek weekday dayofyear quarter days"
+).split()
 
 
 def in_pandas(op: Any, *args: Any, **options: Any) -> Any:

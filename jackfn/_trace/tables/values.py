@@ -186,63 +186,14 @@ def as_arrays(item: Any) -> Any:
 # These begin with `np.asarray`. Others call the pandas method of their name, which may skip NaN.
 ARRAY_FUNCTIONS = [
     getattr(np, name)
-    for name in [
-        "average",
-        "median",
-        "quantile",
-        "percentile",
-        "ptp",
-        "sort",
-        "cov",
-        "corrcoef",
-        "dot",
-        "inner",
-        "outer",
-        "einsum",
-        "polyfit",
-        "polyval",
-        "vander",
-        "nansum",
-        "nanmean",
-        "nanvar",
-        "nanstd",
-        "nanmin",
-        "nanmax",
-        "nanmedian",
-        "nanquantile",
-        "nanpercentile",
-        "column_stack",
-        "stack",
-        "vstack",
-        "hstack",
-        "concatenate",
-        "where",
-        "count_nonzero",
-        "histogram",
-        "bincount",
-        "isin",
-        "digitize",
-        "interp",
-        "ones_like",
-        "zeros_like",
-        "diag",
-        "trace",
-        "isclose",
-    ]
+    for name in (
+        "average median quantile percentile ptp sort cov corrcoef dot inner outer einsum "
+        "polyfit polyval vander nansum nanmean nanvar nanstd nanmin nanmax nanmedian "
+        "nanquantile nanpercentile column_stack stack vstack hstack concatenate where "
+        "count_nonzero histogram bincount isin digitize interp ones_like zeros_like diag trace "
+        "isclose"
+    ).split()
 ] + [
     getattr(np.linalg, name)
-    for name in [
-        "norm",
-        "lstsq",
-        "svd",
-        "svdvals",
-        "solve",
-        "inv",
-        "pinv",
-        "det",
-        "slogdet",
-        "eigh",
-        "eigvalsh",
-        "cholesky",
-    ]
+    for name in ("norm lstsq svd svdvals solve inv pinv det slogdet eigh eigvalsh cholesky").split()
 ]
