@@ -56,8 +56,13 @@ class Stratum:
     variance_weights: Array | None = None
     correction: float = 1.0
 
-    def select(self, table: Array) -> Array:
-        return table if self.members is None else table[self.members]
+    @property
+    def places(self) -> Any:
+        """The index of its replicates in a table."""
+        return ... if self.members is None else self.members
+
+    def select(self, table: Array) -> Any:
+        return table[self.places]
 
     def mean(self, values: Array) -> Any:
         if self.mean_weights is None:
@@ -136,7 +141,7 @@ class Design:
     def pseudo_values(self, table: Array, estimate: Array) -> Array:
         values = np.empty_like(table, np.result_type(table, estimate))
         for stratum, shifts in self._shifts(table, estimate):
-            values[... if stratum.members is None else stratum.members] = estimate - shifts
+            values[stratum.places] = estimate - shifts
         return values
 
     def bias(self, table: Array, estimate: Array) -> Any:
@@ -154,8 +159,7 @@ class Design:
         """Each replicate's part of each component's variance."""
         parts = np.empty(table.shape)
         for stratum, u, factor in self._spreads(table, estimate, mse):
-            members = ... if stratum.members is None else stratum.members
-            parts[members] = np.reshape(factor, (-1, 1)) * np.abs(u) ** 2
+            parts[stratum.places] = np.reshape(factor, (-1, 1)) * np.abs(u) ** 2
         return parts
 
     def cov(self, table: Array, estimate: Array, mse: bool) -> Array:

@@ -217,9 +217,7 @@ def _serial_dependence(case: _Case) -> Iterator[str]:
         return  # groups have no order, and windows overlap by design
     values = numbers.pseudo_values.real - numbers.estimate.real
     for stratum in design.strata:
-        values[... if stratum.members is None else stratum.members] -= stratum.select(values).mean(
-            0
-        )
+        values[stratum.places] -= stratum.select(values).mean(axis=0)
     products = values[1:] * values[:-1]
     lagged = products.sum(axis=0)
     correlation = np.nan_to_num(lagged / (values**2).sum(axis=0)) * case.varying

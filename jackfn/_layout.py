@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jackfn._errors import listing
-from jackfn._types import EPSILON, Array, is_a, is_pandas, is_sparse
+from jackfn._types import EPSILON, Array, is_na, is_pandas, is_sparse
 
 MAX_DEPTH = 32
 ROWS_PER_UNIT = "jackfn rows per unit"
@@ -235,10 +235,7 @@ def numbers(value: Any) -> Array:
     except ValueError:
         values = np.array(None)
     if values.dtype == object:
-        items = [
-            np.nan if (v is None and values.ndim) or is_a(v, "pandas.api.typing", "NAType") else v
-            for v in values.flat
-        ]
+        items = [np.nan if (v is None and values.ndim) or is_na(v) else v for v in values.flat]
         if all(isinstance(item, Number | np.bool_) for item in items):
             kind = complex if any(isinstance(item, complex) for item in items) else float
             values = np.array(items, kind).reshape(values.shape)

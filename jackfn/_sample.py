@@ -8,7 +8,7 @@ import numpy as np
 
 from jackfn._containers import Container, container, is_collection
 from jackfn._errors import listing
-from jackfn._types import Array, Call, is_a, is_pandas
+from jackfn._types import Array, Call, is_a, is_na, is_pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +131,7 @@ def _is_missing(value: Any) -> bool:
         return bool(missing_rows(value).any())
     # Only missing values differ from themselves; `pandas.NA` answers with itself.
     differs = value != value
-    return (
-        value is None or differs is True or differs is np.True_ or type(value).__name__ == "NAType"
-    )
+    return value is None or differs is True or differs is np.True_ or is_na(value)
 
 
 def plain(label: Any) -> Any:

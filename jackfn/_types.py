@@ -28,6 +28,10 @@ def is_pandas(value: object) -> bool:
     return is_a(value, "pandas", "Series", "DataFrame")
 
 
+def is_na(value: object) -> bool:
+    return type(value).__name__ == "NAType"
+
+
 def is_sparse(value: object) -> bool:
     return is_a(value, "scipy.sparse", "sparray", "spmatrix")
 

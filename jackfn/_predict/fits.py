@@ -36,7 +36,7 @@ class Fits:
         """Every fit's predictions for these rows, with a column for each fit."""
         values = self.linear(new.take(rows)) if self.linear else np.empty((len(rows), self.count))
         for fold, model in self.models.items():
-            values[:, fold] = predictions(model, new.take(rows), rows.shape)
+            values[:, fold] = predictions(model, new.take(rows), len(rows))
         return values
 
 
@@ -123,7 +123,7 @@ def _fit_fold(
 ) -> tuple[Any, Array]:
     args, kwargs = sample.take(train(fold))
     model, test = fit(*args, **kwargs), tests[fold]
-    values = predictions(model, sample.first.take(test), test.shape) if len(test) else np.empty(0)
+    values = predictions(model, sample.first.take(test), len(test)) if len(test) else np.empty(0)
     if missing_rows(values).any():
         raise ValueError("a prediction is missing or NaN")
     return model if keep else None, values

@@ -109,7 +109,7 @@ def jack_predict(
 def _probe(model: Function, sample: Sample) -> bytes:
     """A few predictions, by which to tell whether a model has changed."""
     rows = np.arange(min(sample.n, 20))
-    return predictions(model, sample.first.take(rows), rows.shape).astype(float).tobytes()
+    return predictions(model, sample.first.take(rows), len(rows)).astype(float).tobytes()
 
 
 def _real_targets(y: Array) -> Array:
@@ -182,7 +182,7 @@ class Predictor:
         new = new_rows(X_new, self._columns)
         if not new.n:
             return Prediction(*np.empty((3, 0)))
-        value = predictions(self._model, new.whole(), (new.n,)).astype(float)
+        value = predictions(self._model, new.whole(), new.n).astype(float)
         n, residuals = len(self._residuals), self._residuals
         if self._method in ("t", "t_median"):
             scale = critical_value(level, self._df or n - 1)

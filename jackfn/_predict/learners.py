@@ -74,14 +74,14 @@ def targets(sample: Sample) -> Array:
     return _unstacked(np.asarray(sample.parts[1].data))
 
 
-def predictions(predict: Function, rows: Any, shape: tuple[int, ...]) -> Array:
-    """A copy of `predict(rows)`, checked to have one prediction for each of `shape[0]` rows."""
+def predictions(predict: Function, rows: Any, count: int) -> Array:
+    """A copy of `predict(rows)`, checked to have one prediction for each of `count` rows."""
     values = _unstacked(np.array(predict(rows)))
     if values.ndim == 0:  # a model that predicts one value everywhere
-        values = np.full(shape, values)
-    if len(values) != shape[0]:
+        values = np.full(count, values)
+    if len(values) != count:
         raise ValueError(
-            f"predict returned {len(values)} predictions for {shape[0]} rows; return one for each"
+            f"predict returned {len(values)} predictions for {count} rows; return one for each"
         )
     return values
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jackfn._errors import check_count, check_flag
 from jackfn._sample import Sample
-from jackfn._types import EPSILON, Array, Function, is_a, is_sparse
+from jackfn._types import EPSILON, Array, Function, is_sparse
 
 # Dividing by 1 - leverage loses digits; beyond this a row gets a real fit.
 _MAX_LEVERAGE = 0.999
@@ -198,11 +198,9 @@ def as_linear(learner: Any, sample: Sample) -> Linear:
     if isinstance(learner, Linear):
         return learner
     name = type(learner).__name__
-    plain = is_a(learner, "sklearn.linear_model", "LinearRegression", "Ridge")
-    if (
-        not plain
-        or not type(learner).__module__.startswith("sklearn.")
-        or name not in ("LinearRegression", "Ridge")
+    if not type(learner).__module__.startswith("sklearn.") or name not in (
+        "LinearRegression",
+        "Ridge",
     ):
         raise NoShortcut("the learner is not polynomial, least_squares, LinearRegression or Ridge")
     settings = learner.get_params()

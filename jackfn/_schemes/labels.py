@@ -31,8 +31,8 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
             f"{what} has {len(values)} values, but the data have {sample.n} rows; "
             "give one value per row."
         )
-    index: Any = sample.index()
-    reordered = is_pandas(values) and hasattr(index, "equals") and not index.equals(values.index)
+    index: Any = sample.index() if is_pandas(values) else None
+    reordered = hasattr(index, "equals") and not index.equals(values.index)
     if reordered and index.is_unique and index.isin(values.index).all():
         raise ValueError(
             f"{what} has the data's index in another order, and jackfn pairs by position. "

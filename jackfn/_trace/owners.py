@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._trace.core import NoRule
 from jackfn._trace.graph import Chunk
 from jackfn._types import Array
 
@@ -49,11 +50,13 @@ class Owners:
         source = (self._source[0], self._source[1][rows]) if self._source else (self, rows)
         return Owners(len(rows), self.count, rows if self.unit is None else self.unit[rows], source)
 
-    def same(self, other: "Owners") -> bool:
-        if self is other or not (self._source and other._source):
-            return self is other
-        (our_root, ours), (their_root, theirs) = self._source, other._source
-        return our_root is their_root and np.array_equal(ours, theirs)
+    def require_same(self, other: "Owners") -> None:
+        if self is other:
+            return
+        ours, theirs = self._source, other._source
+        alike = ours and theirs and ours[0] is theirs[0] and np.array_equal(ours[1], theirs[1])
+        if not alike:
+            raise NoRule("its operands are different selections of the rows")
 
     def of(self, rows: Any) -> Any:
         return rows if self.unit is None else self.unit[rows]

@@ -21,6 +21,8 @@ from jackfn._trace.graph import Chunk, Node
 from jackfn._trace.owners import Owners
 from jackfn._types import Array, Function, read_only
 
+NO_POLYNOMIAL = "the rows were mixed with a reduction, and this is no polynomial in them"
+
 
 class Replicates(Small):
     """One small array for each unit, computed later by `node`.
@@ -82,6 +84,14 @@ def reduced(
     """The replicates `step(chunk)` of a reduction over rows."""
     node = rows.trace.node(step, (), max(width, np.size(full)))
     return Replicates(rows.trace, full, node, stepwise)
+
+
+def split(trace: Trace, node: Node, fulls: Sequence[Any], stepwise: bool = False) -> list[Any]:
+    """Replicates for each item of a step that returns a tuple."""
+    return [
+        Replicates(trace, full, trace.node(lambda _, items, k=k: items[k], [node], 0), stepwise)
+        for k, full in enumerate(fulls)
+    ]
 
 
 def doubting(value: Traced, spoiled: Traced) -> Replicates:
@@ -148,7 +158,7 @@ class Rows(Value):
 
     def plain(self) -> Array:
         if self.terms:
-            raise NoRule("the rows were mixed with a reduction, and it is no polynomial in them")
+            raise NoRule(NO_POLYNOMIAL)
         return self.full
 
     @property
@@ -175,8 +185,7 @@ class Rows(Value):
         return count if isinstance(count, int) else int(count.pin())
 
     def require_same(self, other: "Rows") -> None:
-        if not self.owners.same(other.owners):
-            raise NoRule("its operands are different selections of the rows")
+        self.owners.require_same(other.owners)
 
 
 class Unavailable(Value):

@@ -12,7 +12,7 @@ from jackfn._trace.rules.ranked import by_position
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.rules.signs import settled_difference
 from jackfn._trace.terms import expansion, has_rows, mapped, merged, mixed, negated, product
-from jackfn._trace.values import Replicates, Rows, Term, operand
+from jackfn._trace.values import NO_POLYNOMIAL, Replicates, Rows, Term, operand
 from jackfn._types import Function
 
 _MAX_POWER = 8
@@ -34,6 +34,13 @@ def fit_constant(rows: Rows, constant: Any, axis: int) -> Any:
     if not (constant == first).all():
         raise ByPosition("a constant varies along the rows")
     return first
+
+
+def constant_rows(rows: Rows, constant: Any, axis: int) -> Rows:
+    """Such a constant as rows of its own, which have the owners of `rows`."""
+    shape = list(constant.shape)
+    shape[axis] = rows.owners.size
+    return rows.like(np.broadcast_to(fit_constant(rows, constant, axis), shape), axis)
 
 
 def pinned_if_stepwise(value: Replicates) -> Any:
@@ -67,7 +74,7 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     if not any(map(_varies, operands)):
         return rows.like(op(*fulls(operands)))
     if op not in _MIXED:
-        raise NoRule("the rows were mixed with a reduction, and this is no polynomial in them")
+        raise NoRule(NO_POLYNOMIAL)
     return _MIXED[op](rows, op, *operands)
 
 
@@ -142,7 +149,7 @@ def _log(rows: Rows, op: Any, x: Rows) -> Any:
 
 def _scale_of(x: Rows) -> Any:
     if x.scale is None:
-        raise NoRule("the rows were mixed with a reduction, and this is no polynomial in them")
+        raise NoRule(NO_POLYNOMIAL)
     return x.scale()
 
 
@@ -181,10 +188,7 @@ def _larger(rows: Rows, op: Any, a: Any, b: Any) -> Any:
 
 @_mixes(np.isnan, np.isfinite)
 def _is_missing(rows: Rows, op: Any, x: Rows) -> Rows:
-    # The changes stay finite wherever they are not doubted, but they must be looked at for that.
-    for term in x.terms:
-        for change in term.changes:
-            dispatch(np.isfinite, change).pin()
+    # Changes are finite wherever they are not doubted, so the same rows are missing for every unit.
     return rows.like(op(x.full))
 
 

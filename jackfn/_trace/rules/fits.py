@@ -9,7 +9,7 @@ from jackfn._trace.core import NoRule, rule
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.sums import as_floats
 from jackfn._trace.totals import MAX_SHARE
-from jackfn._trace.values import Replicates, Rows, Unavailable, doubting, reduced
+from jackfn._trace.values import Rows, Unavailable, doubting, reduced, split
 from jackfn._types import EPSILON, Array
 
 _MAX_CONDITION = 1e9
@@ -96,10 +96,7 @@ def _fit(x: Rows, y: Rows, cutoff: float, rescaled: bool = False) -> tuple[Any, 
         return full[..., None] - shift, squares[:, None] - lost
 
     node = x.trace.node(step, (), p * t if owners.single else (p + t) ** 2)
-    coefficients, errors = (
-        Replicates(x.trace, value, x.trace.node(lambda _, parts, k=k: parts[k], [node], value.size))
-        for k, value in enumerate((full, squares))
-    )
+    coefficients, errors = split(x.trace, node, (full, squares))
     return coefficients[:, 0] if y.full.ndim == 1 else coefficients, errors
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jackfn._trace.core import ANY_OTHER, NoRule, Small, fulls, replace, rule, values_in
 from jackfn._trace.graph import Chunk
-from jackfn._trace.values import Replicates, Unavailable, operand
+from jackfn._trace.values import Replicates, Unavailable, operand, split
 from jackfn._types import EPSILON, Array, Function, read_only
 
 _SHAKES = 6
@@ -32,10 +32,7 @@ def unpacked(op: Function, operands: Any, step: Function, width: int = 1) -> Any
     trace, stepwise = parents[0].trace, all(parent.stepwise for parent in parents)
     items = as_tuple(result)
     node = trace.node(step, [p.node for p in parents], max(width, sum(map(np.size, items))))
-    parts: list[Any] = [
-        Replicates(trace, item, trace.node(lambda _, v, k=k: v[k], [node], 0), stepwise)
-        for k, item in enumerate(items)
-    ]
+    parts = split(trace, node, items, stepwise)
     for k in () if stepwise else _decided_by_rounding(op, operands, items):
         parts[k] = Unavailable(
             trace, "a value that rounding decides, as it may an eigenvector's sign,"

@@ -8,7 +8,7 @@ import numpy as np
 
 from jackfn._trace.core import NoRule, fulls, rule, values_in
 from jackfn._trace.graph import Chunk
-from jackfn._trace.rules.elementwise import ByPosition, fit_constant
+from jackfn._trace.rules.elementwise import ByPosition, constant_rows
 from jackfn._trace.rules.ranked import Ranked
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.terms import expansion, has_rows, mapped, mixed, product, summed_across
@@ -89,11 +89,7 @@ def _contract_rows(op: Function, labels: list[str], out: str, operands: list[Any
         if row in own and not isinstance(value, Rows):
             if isinstance(value, Replicates):
                 raise NoRule("a reduction varies along the rows")
-            axis = own.index(row) - len(own)
-            shape = [rows.owners.size if k == row else size for k, size in zip(own, value.shape)]
-            operands[place] = rows.like(
-                np.broadcast_to(fit_constant(rows, value, axis), shape), axis
-            )
+            operands[place] = constant_rows(rows, value, own.index(row) - len(own))
         arrays.append(fulls(operands[place]))
     full = op(*arrays)
 

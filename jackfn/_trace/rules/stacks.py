@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._trace.core import NoRule, rule
-from jackfn._trace.rules.elementwise import fit_constant
+from jackfn._trace.rules.elementwise import constant_rows
 from jackfn._trace.rules.shapes import axis_of_rows, with_length
 from jackfn._trace.terms import mixed, row_factor
 from jackfn._trace.values import Replicates, Rows, Term, operand
@@ -49,9 +49,7 @@ def _as_rows(rows: Rows, part: Any) -> Rows:
         return part
     if isinstance(part, Replicates) or np.shape(part).count(rows.length()) != 1:
         raise NoRule("it joins the rows with something that has another length")
-    axis = part.shape.index(rows.length())
-    shape = (*part.shape[:axis], rows.owners.size, *part.shape[axis + 1 :])
-    return rows.like(np.broadcast_to(fit_constant(rows, part, axis - part.ndim), shape), axis)
+    return constant_rows(rows, part, part.shape.index(rows.length()) - part.ndim)
 
 
 @rule(Rows, np.vander)

@@ -91,10 +91,8 @@ def _mean(op: Any, x: Rows, axes: Axes, **options: Any) -> Any:
 @reduction(np.nansum, np.nanmean)
 def _skipping_nan(op: Any, x: Rows, axes: Axes, **options: Any) -> Any:
     refuse(options)
-    if x.full.dtype.kind not in "fc":
-        return (_sum if op is np.nansum else _mean)(op, x, axes)
-    missing: Traced = np.isnan(x)
-    if not missing.full.any():
+    missing: Traced = np.isnan(x) if x.full.dtype.kind in "fc" else None
+    if missing is None or not missing.full.any():
         return (_sum if op is np.nansum else _mean)(op, x, axes)
     result = total(np.where(missing, 0, x), axes)
     return result if op is np.nansum else result / total(~missing, axes)

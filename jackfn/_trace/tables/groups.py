@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._trace.core import ANY_OTHER, Member, NoRule, Value, call, fulls, rule, values_in
+from jackfn._trace.core import ANY_OTHER, NoRule, Value, call, fulls, rule, values_in
 from jackfn._trace.rules.counts import binned
 from jackfn._trace.tables.rowwise import TABLES
-from jackfn._trace.tables.selection import select
+from jackfn._trace.tables.selection import by_attribute, select
 from jackfn._trace.tables.summaries import MAX_LEVELS, SUMMARIES, summary_name
 from jackfn._trace.tables.values import Frame, Labelled, Table
 from jackfn._trace.values import Replicates, Rows, doubting
@@ -48,14 +48,13 @@ class Grouped(Value):
             return self.table.column(self.name if name is None else name)
         return self.table
 
-    def summary(self, how: str, name: Any = None, **options: Any) -> Replicates:
+    def summary(self, how: str, name: Any = None, **options: Any) -> Any:
         """A column's summary in each level."""
         if how == "size":
             return self.sizes
         column, levels = self.column(name), range(self.sizes.full.size)
         parts = (select(column, column.array(self.codes == level)) for level in levels)
-        values = np.stack([call(summary_name(how), part, **options) for part in parts])
-        return doubting(values, self.sizes == 0)
+        return np.stack([call(summary_name(how), part, **options) for part in parts])
 
 
 @rule(TABLES, "groupby")
@@ -80,11 +79,7 @@ def _select(op: Any, grouped: Grouped, key: Any) -> Grouped:
     return Grouped(grouped.table, grouped.full[key], None if isinstance(key, list) else key)
 
 
-@rule(Grouped, ANY_OTHER)
-def _column_attribute(op: Any, *args: Any, **options: Any) -> Any:
-    if not isinstance(op, Member) or op.called or hasattr(type(args[0].full), op.name):
-        raise NoRule("there is no rule for it")
-    return args[0][op.name]
+rule(Grouped, ANY_OTHER)(by_attribute)
 
 
 @rule(Grouped, *SUMMARIES, "count", "size")

@@ -8,7 +8,6 @@ import pandas as pd
 
 from jackfn._layout import Leaf
 from jackfn._trace.core import (
-    ANY_OTHER,
     ELEMENTWISE,
     Member,
     NoRule,
@@ -49,13 +48,6 @@ def _locate(op: Any, x: Labelled, indexer: str | None, key: Any) -> Any:
 @rule(Labelled, operator.getitem)
 def _index(op: Any, x: Labelled, key: Any) -> Any:
     return _locate(op, x, None, key)
-
-
-@rule(Labelled, ANY_OTHER)
-def _label_attribute(op: Any, *args: Any, **options: Any) -> Any:
-    if not isinstance(op, Member) or op.called or hasattr(type(args[0].full), op.name):
-        raise NoRule("there is no rule for it")
-    return args[0][op.name]
 
 
 @rule(Labelled, "T", "transpose", "unstack", "sort_index", "rename", "drop", "reindex", "copy")

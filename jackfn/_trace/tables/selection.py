@@ -46,11 +46,12 @@ def _index(op: Any, x: Any, key: Any) -> Any:
     return _columns(x, x.full[key])
 
 
-@rule(Frame, ANY_OTHER)
-def _column_attribute(op: Any, *args: Any, **options: Any) -> Any:
-    if not isinstance(op, Member) or hasattr(pd.DataFrame, op.name):
+@rule((Frame, Labelled), ANY_OTHER)
+def by_attribute(op: Any, *args: Any, **options: Any) -> Any:
+    """`x.name` as `x["name"]`, where pandas has no attribute of that name."""
+    if not isinstance(op, Member) or op.called or hasattr(type(args[0].full), op.name):
         raise NoRule("there is no rule for it")
-    return args[0].column(op.name)
+    return args[0][op.name]
 
 
 @rule((*TABLES, Labelled), "loc", "iloc", "at", "iat")
@@ -83,8 +84,6 @@ def _some_columns(op: Any, x: Frame, *args: Any, **options: Any) -> Any:
 
 @rule(TABLES, "dropna")
 def _dropna(op: Any, x: Table, *, subset: Any = None, how: str = "any") -> Any:
-    for rows in x.mixed.values():
-        np.isnan(rows)  # guards that the same rows are missing in every replicate
     looked_at = x.full if subset is None else x.full[[subset] if np.isscalar(subset) else subset]
     present = looked_at.notna().to_numpy().reshape(len(x.full), -1)
     return select(x, x.array(present.all(axis=1) if how == "any" else present.any(axis=1)))

@@ -9,7 +9,7 @@ import pandas as pd
 from jackfn._trace.core import NoRule, Small, Trace, Traced, Value, replace
 from jackfn._trace.graph import Chunk
 from jackfn._trace.owners import Owners
-from jackfn._trace.values import Rows, Unavailable
+from jackfn._trace.values import NO_POLYNOMIAL, Rows, Unavailable
 
 
 class Table(Value):
@@ -31,7 +31,7 @@ class Table(Value):
 
     def plain(self) -> Any:
         if self.mixed:
-            raise NoRule("the rows were mixed with a reduction, and this is no polynomial in them")
+            raise NoRule(NO_POLYNOMIAL)
         return self.full
 
     def array(self, values: Any) -> Rows:
@@ -43,8 +43,7 @@ class Table(Value):
         raise NotImplementedError
 
     def require_same(self, other: "Table | Rows") -> None:
-        if not self.owners.same(other.owners):
-            raise NoRule("its operands are different selections of the rows")
+        self.owners.require_same(other.owners)
         if isinstance(other, Table) and not self.full.index.equals(other.full.index):
             raise NoRule("its operands have different indexes, which pandas would align")
 
