@@ -78,6 +78,7 @@ STOPS = [
     (lambda x: (x - float(x.mean())).max(), "replay"),
     (lambda x: x.astype(np.float32).sum(), "float32"),
     (lambda x: x.mean() * (2 if type(x) is np.ndarray else 1), "disagreed"),
+    (lambda x: np.cov(x, -(x**3)).argmin(), "rounding decides"),
     (swallows, "np.asarray"),
     (sorts_in_place, "sort"),
     (changes_a_view, "in place"),
@@ -85,6 +86,7 @@ STOPS = [
 
 
 @pytest.mark.parametrize("f, reason", STOPS)
+@pytest.mark.filterwarnings("ignore:The standard error is zero")
 def test_what_has_no_rule_loops_and_says_why(f, reason, rng):
     x = rng.normal(size=500)
     result = jackknife(f)(x)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jackfn._layout import Leaf
 from jackfn._trace.core import Trace, call, values_in
-from jackfn._trace.values import Replicates, operand
+from jackfn._trace.values import Replicates, Unavailable, operand
 
 
 def as_leaf(leaf: Leaf, part: Any, trace: Trace) -> Replicates:
@@ -18,6 +18,8 @@ def as_leaf(leaf: Leaf, part: Any, trace: Trace) -> Replicates:
         )
         return Replicates(trace, flat[:, 0], node)
     value = call("<result>", part, leaf) if leaf.axes else operand(part)
+    if isinstance(value, Unavailable):
+        raise TypeError(f"{value.what} is returned, and is not traced")
     if not isinstance(value, Replicates) or value.full.shape != leaf.shape:
         raise TypeError("the result still has rows, or another shape than the estimate")
     return value
