@@ -11,18 +11,31 @@ suits a statistic, and `cross_validate` and `jack_predict` do the same work for 
 """
 
 from jackfn import datasets
-from jackfn._diagnose import jack_diagnose
-from jackfn._errors import JackknifeWarning, ReplicateError, TraceError
-from jackfn._factories import jack_bias, jack_ci, jack_cov, jack_replicates, jack_se, jackknife
-from jackfn._jack_me import jack_me
-from jackfn._leeuw import average, dispersion, jack_average, jack_dispersion, jack_pseudo_values
-from jackfn._predict.intervals import jack_predict
+from jackfn._base.errors import JackknifeWarning, ReplicateError, TraceError
+from jackfn._closures.diagnose import jack_diagnose
+from jackfn._closures.factories import (
+    jack_bias,
+    jack_ci,
+    jack_cov,
+    jack_replicates,
+    jack_se,
+    jackknife,
+)
+from jackfn._closures.jack_me import jack_me
+from jackfn._closures.leeuw import (
+    average,
+    dispersion,
+    jack_average,
+    jack_dispersion,
+    jack_pseudo_values,
+)
+from jackfn._predict.jackknife_plus import jack_predict
 from jackfn._predict.linear import least_squares, polynomial
 from jackfn._predict.validation import cross_validate
-from jackfn._replicates import from_replicates
-from jackfn._result import JackknifeResult, combine
+from jackfn._results.from_replicates import from_replicates
+from jackfn._results.result import JackknifeResult, combine
 from jackfn._schemes.cells import by_cell
-from jackfn._schemes.groups import by_block, by_group
+from jackfn._schemes.partitions import by_block, by_group
 from jackfn._schemes.strata import by_sample, by_stratum
 from jackfn._schemes.subsets import by_subset
 

@@ -2,7 +2,7 @@
 
 import numpy as _np
 
-from jackfn._types import Array as _Array
+from jackfn._base.types import Array as _Array
 
 __all__ = ["anscombe", "law", "steam"]
 

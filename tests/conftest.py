@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from jackfn import _loop
+from jackfn._loop import real_calls as loop
 from jackfn._trace import checks
 
 matplotlib.use("Agg")
@@ -25,12 +25,12 @@ def rng():
 @pytest.fixture
 def real_calls(monkeypatch):
     """Switches the spot checks off, and lists the units that get a real call all the same."""
-    units, replicate = [], _loop._replicate
+    units, replicate = [], loop._replicate
 
     def counted(*args):
         units.append(args[-1])
         return replicate(*args)
 
     monkeypatch.setattr(checks, "spot_check", lambda *_: None)
-    monkeypatch.setattr(_loop, "_replicate", counted)
+    monkeypatch.setattr(loop, "_replicate", counted)
     return units

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._containers import Container
-from jackfn._errors import ReplicateError, TraceError
-from jackfn._options import Options
+from jackfn._base.errors import ReplicateError, TraceError
+from jackfn._base.types import Array, Function
+from jackfn._data.containers import Container
+from jackfn._data.sample import Sample, missing_rows
+from jackfn._loop.options import Options
+from jackfn._loop.workers import batches
 from jackfn._predict.folds import Folds
 from jackfn._predict.learners import fitter, predictions, targets
 from jackfn._predict.linear import LinearModel, NoShortcut, as_linear
-from jackfn._sample import Sample, missing_rows
-from jackfn._types import Array, Function
-from jackfn._workers import batches
 
 
 @dataclass(frozen=True, eq=False)

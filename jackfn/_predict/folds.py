@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._errors import check_count, listing
-from jackfn._sample import Sample
-from jackfn._schemes.base import ByRow, Scheme, require_two
-from jackfn._schemes.groups import ByBlock, ByGroup
+from jackfn._base.errors import check_count, listing
+from jackfn._base.types import Array, is_integer
+from jackfn._data.sample import Sample
 from jackfn._schemes.labels import members, others
-from jackfn._types import Array, is_integer
+from jackfn._schemes.partitions import ByBlock, ByGroup
+from jackfn._schemes.scheme import ByRow, Scheme, require_two
 
 
 @dataclass(frozen=True, eq=False)

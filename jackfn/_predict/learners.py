@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._containers import Container, container, is_collection
-from jackfn._errors import listing
-from jackfn._sample import Sample, missing_rows, sample_of
-from jackfn._types import Array, Function
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, Function
+from jackfn._data.containers import Container, container, is_collection
+from jackfn._data.sample import Sample, missing_rows, sample_of
 
 
 def fitter(learner: Any) -> Function:

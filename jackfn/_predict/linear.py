@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._errors import check_count, check_flag
-from jackfn._sample import Sample
-from jackfn._types import EPSILON, Array, Function, is_sparse
+from jackfn._base.errors import check_count, check_flag
+from jackfn._base.types import EPSILON, Array, Function, is_sparse
+from jackfn._data.sample import Sample
 
 # Dividing by 1 - leverage loses digits; beyond this a row gets a real fit.
 _MAX_LEVERAGE = 0.999

@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from jackfn._errors import listing
-from jackfn._naming import Derived, derive
-from jackfn._options import Options
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, Function, read_only
+from jackfn._closures.naming import Derived, derive
+from jackfn._loop.options import Options
 from jackfn._predict.fits import fit_folds
 from jackfn._predict.folds import checked, folds_of
 from jackfn._predict.learners import fitter, targets, training_sample
-from jackfn._types import Array, Function, read_only
 
 
 @dataclass(frozen=True, eq=False, repr=False)

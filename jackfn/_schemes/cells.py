@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._design import Design, Stratum, Units
-from jackfn._errors import listing
-from jackfn._layout import numbers
-from jackfn._sample import Sample
-from jackfn._schemes.base import Plan, Scheme, require_two
-from jackfn._types import Array, Call, is_a, is_pandas
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, Call, is_a, is_pandas
+from jackfn._data.sample import Sample
+from jackfn._data.structure import numbers
+from jackfn._schemes.design import Design, Stratum, Units
+from jackfn._schemes.scheme import Plan, Scheme, require_two
 
 
 def by_cell() -> Scheme:

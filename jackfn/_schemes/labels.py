@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._containers import is_collection
-from jackfn._errors import listing
-from jackfn._sample import Sample, missing_rows
-from jackfn._types import Array, is_a, is_pandas, read_only
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, is_a, is_pandas, read_only
+from jackfn._data.containers import is_collection
+from jackfn._data.sample import Sample, missing_rows
 
 
 def freeze(values: Any) -> Any:

@@ -8,13 +8,13 @@ from zlib import crc32
 
 import numpy as np
 
-from jackfn._containers import is_collection
-from jackfn._design import Design, Stratum, Units, named
-from jackfn._errors import listing
-from jackfn._sample import Sample
-from jackfn._schemes.base import Plan, Scheme, require_two
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, Call, is_a
+from jackfn._data.containers import is_collection
+from jackfn._data.sample import Sample
+from jackfn._schemes.design import Design, Stratum, Units, named
 from jackfn._schemes.labels import factorize, freeze, members, others, per_row_values
-from jackfn._types import Array, Call, is_a
+from jackfn._schemes.scheme import Plan, Scheme, require_two
 
 
 def by_sample() -> Scheme:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._design import Design, Stratum, Units
-from jackfn._errors import check_count
-from jackfn._sample import Sample
-from jackfn._schemes.base import Plan, Scheme
-from jackfn._types import Array, compose
+from jackfn._base.errors import check_count
+from jackfn._base.types import Array, compose
+from jackfn._data.sample import Sample
+from jackfn._schemes.design import Design, Stratum, Units
+from jackfn._schemes.scheme import Plan, Scheme
 
 MAX_SUBSETS = 1_000_000
 

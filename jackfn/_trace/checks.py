@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from jackfn._errors import TraceError
-from jackfn._loop import Loop
-from jackfn._types import EPSILON, Array
+from jackfn._base.errors import TraceError
+from jackfn._base.types import EPSILON, Array
+from jackfn._loop.real_calls import Loop
 
 _SAMPLED_FOR_SPREAD = 512
 

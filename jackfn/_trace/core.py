@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
+from jackfn._base.types import Function
 from jackfn._trace.graph import Chunk, Node
-from jackfn._types import Function
 
 # A traced value that a NumPy function returned. NumPy's annotations take it for an array.
 Traced: TypeAlias = Any

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._types import Array
+from jackfn._base.types import Array
 
 
 class Node:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._containers import Columns, Container, NestedCells, Vectors
+from jackfn._base.types import is_pandas
+from jackfn._data.containers import Columns, Container, NestedCells, Vectors
+from jackfn._trace.arrays import Rows, Unavailable
 from jackfn._trace.core import Trace
 from jackfn._trace.owners import Owners
 from jackfn._trace.standin import ListStandIn, Session
-from jackfn._trace.values import Rows, Unavailable
-from jackfn._types import is_pandas
 
 
 def traced(part: Container, trace: Trace, owners: Owners) -> Any:

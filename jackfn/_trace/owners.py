@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
 from jackfn._trace.core import NoRule
 from jackfn._trace.graph import Chunk
-from jackfn._types import Array
 
 
 class Owners:

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._errors import TraceError
-from jackfn._held import holding_warnings
-from jackfn._layout import Layout, Leaf
-from jackfn._sample import Sample
+from jackfn._base.errors import TraceError
+from jackfn._base.types import Array, Function, is_pandas
+from jackfn._data.sample import Sample
+from jackfn._data.structure import Layout, Leaf
+from jackfn._loop.held_warnings import holding_warnings
 from jackfn._trace.core import Escape, Trace, Value, replace
 from jackfn._trace.graph import Chunk
 from jackfn._trace.inputs import stand_in, traced
 from jackfn._trace.owners import Owners
-from jackfn._trace.rules.results import as_leaf
+from jackfn._trace.rules.returned import as_leaf
 from jackfn._trace.standin import Session
-from jackfn._types import Array, Function, is_pandas
 
 # A chunk's widest value should fit the cache, and all its values together a small part of memory.
 _WIDEST_NUMBERS = 2**16

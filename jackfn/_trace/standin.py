@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from jackfn._errors import TraceError
+from jackfn._base.errors import TraceError
 from jackfn._trace.core import (
     OPERATORS,
     Escape,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
 from jackfn._trace.core import Operand
-from jackfn._types import Array
 
 _PLAIN = frozenset({int, str, bool, type(None), type(...), type, range})
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
+from jackfn._trace.arrays import Replicates, Rows, Term, gather, places_of
 from jackfn._trace.core import NoRule
-from jackfn._trace.values import Replicates, Rows, Term, gather, places_of
-from jackfn._types import Array
 
 MAX_TERMS = 1000
 

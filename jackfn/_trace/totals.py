@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
+from jackfn._trace.arrays import Replicates, Rows, Term, derive, reduced
 from jackfn._trace.core import NoRule
 from jackfn._trace.graph import Chunk
 from jackfn._trace.terms import has_rows, mapped
-from jackfn._trace.values import Replicates, Rows, Term, derive, reduced
-from jackfn._types import Array
 
 # Subtracting a part that is at most this share of the whole loses at most one bit.
 MAX_SHARE = 0.5

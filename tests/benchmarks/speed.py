@@ -126,7 +126,7 @@ def failures():
 
 def _failed_trace(f, x):
     """All that "auto" does before it loops."""
-    from jackfn._loop import Loop
+    from jackfn._loop.real_calls import Loop
 
     run, Loop.run = Loop.run, _stop
     try:

@@ -1,6 +1,7 @@
 """The rules for NumPy, by family. Importing a family registers its rules."""
 
 from jackfn._trace.rules import (  # noqa: F401
+    columns,
     counts,
     elementwise,
     fits,
@@ -12,6 +13,5 @@ from jackfn._trace.rules import (  # noqa: F401
     ranked,
     reduced,
     shapes,
-    stacks,
     sums,
 )

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
+from jackfn._trace.arrays import Replicates, Rows, doubting
 from jackfn._trace.core import NoRule, rule, values_in
 from jackfn._trace.totals import Total
-from jackfn._trace.values import Replicates, Rows, doubting
-from jackfn._types import Array
 
 
 def _vector(rows: Any, x: Any) -> Any:

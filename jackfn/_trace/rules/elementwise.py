@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Function
+from jackfn._trace.arrays import NO_POLYNOMIAL, Replicates, Rows, Term, operand
 from jackfn._trace.core import ELEMENTWISE, NoRule, dispatch, fulls, name_of, rule, values_in
 from jackfn._trace.rules.ranked import by_position
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.rules.signs import settled_difference
 from jackfn._trace.terms import expansion, has_rows, mapped, merged, mixed, negated, product
-from jackfn._trace.values import NO_POLYNOMIAL, Replicates, Rows, Term, operand
-from jackfn._types import Function
 
 _MAX_POWER = 8
 _MAX_PINNED = 3

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy import linalg
 
+from jackfn._base.types import EPSILON, Array
+from jackfn._trace.arrays import Rows, Unavailable, doubting, reduced, split
 from jackfn._trace.core import NoRule, rule
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.sums import as_floats
 from jackfn._trace.totals import MAX_SHARE
-from jackfn._trace.values import Rows, Unavailable, doubting, reduced, split
-from jackfn._types import EPSILON, Array
 
 _MAX_CONDITION = 1e9
 _MAX_CONDITION_SQUARED = 1e6

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import EPSILON, Array, Function, read_only
+from jackfn._trace.arrays import Replicates, Unavailable, operand, split
 from jackfn._trace.core import ANY_OTHER, NoRule, Small, fulls, replace, rule, values_in
 from jackfn._trace.graph import Chunk
-from jackfn._trace.values import Replicates, Unavailable, operand, split
-from jackfn._types import EPSILON, Array, Function, read_only
 
 _SHAKES = 6
 

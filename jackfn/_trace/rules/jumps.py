@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Function
+from jackfn._trace.arrays import Replicates
 from jackfn._trace.core import fulls, name_of
-from jackfn._trace.values import Replicates
-from jackfn._types import Function
 
 # Differences within this share of the operands' size are ties.
 TIE = 1e-12

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy import linalg
 
+from jackfn._base.types import Array
+from jackfn._trace.arrays import Replicates, derive, operand
 from jackfn._trace.core import NoRule, fulls, rule, values_in
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.general import as_tuple, one_by_one, unpacked
 from jackfn._trace.totals import MAX_SHARE
-from jackfn._trace.values import Replicates, derive, operand
-from jackfn._types import Array
 
 MAX_CONDITION = 1e12
 

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
+from jackfn._trace.arrays import Replicates, Rows, derive, doubting, operand
 from jackfn._trace.core import NoRule, name_of, rule
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.products import contract
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.rules.sums import Axes, as_floats, reduction, size, total
 from jackfn._trace.totals import MAX_SHARE
-from jackfn._trace.values import Replicates, Rows, derive, doubting, operand
-from jackfn._types import Array
 
 
 def _centred(x: Rows, axes: Axes) -> Any:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array, Function
+from jackfn._trace.arrays import Replicates, Rows, reduced
 from jackfn._trace.core import NoRule, dispatch, name_of, rule, values_in
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.rules.shapes import masked
 from jackfn._trace.rules.sums import Axes, reduce, reduction
-from jackfn._trace.values import Replicates, Rows, reduced
-from jackfn._types import Array, Function
 
 
 def _by_column(op: Any, x: Rows, axes: Axes, of_vector: Function) -> Any:

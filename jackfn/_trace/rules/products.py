@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array, Function
+from jackfn._trace.arrays import Replicates, Rows, Term, derive, operand
 from jackfn._trace.core import NoRule, fulls, rule, values_in
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.elementwise import ByPosition, constant_rows
@@ -13,8 +15,6 @@ from jackfn._trace.rules.ranked import Ranked
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.terms import expansion, has_rows, mapped, mixed, product, summed_across
 from jackfn._trace.totals import sum_terms, total_of
-from jackfn._trace.values import Replicates, Rows, Term, derive, operand
-from jackfn._types import Array, Function
 
 _KINDS = (Replicates, Rows, Ranked)
 _MATRIX_PRODUCTS = {(1, 1): "j,j->", (1, 2): "j,jk->k", (2, 1): "ij,j->i", (2, 2): "ij,jk->ik"}

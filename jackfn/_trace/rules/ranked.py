@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array, Function
+from jackfn._trace.arrays import Replicates, Rows, operand, reduced
 from jackfn._trace.core import ELEMENTWISE, NoRule, Value, name_of, rule
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.reduced import refuse
-from jackfn._trace.values import Replicates, Rows, operand, reduced
-from jackfn._types import Array, Function
 
 _MAX_PICKS = 24
 

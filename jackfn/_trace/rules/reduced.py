@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
+from jackfn._base.types import Array
+from jackfn._trace.arrays import Replicates, derive, gather, operand, places_of
 from jackfn._trace.core import (
     ELEMENTWISE,
     NoRule,
@@ -20,8 +22,6 @@ from jackfn._trace.core import (
 )
 from jackfn._trace.graph import Chunk
 from jackfn._trace.rules.jumps import at_a_jump
-from jackfn._trace.values import Replicates, derive, gather, operand, places_of
-from jackfn._types import Array
 
 
 def refuse(options: dict[str, Any]) -> None:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
+from jackfn._trace.arrays import Replicates, Rows
 from jackfn._trace.core import NoRule, Traced, replace, rule, values_in
 from jackfn._trace.rules.ranked import Ranked, by_position
 from jackfn._trace.terms import has_rows, mapped
-from jackfn._trace.values import Replicates, Rows
-from jackfn._types import Array
 
 _ALL = slice(None)
 

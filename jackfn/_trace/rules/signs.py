@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Array
 from jackfn._trace.core import NoRule, fulls
 from jackfn._trace.graph import Chunk
 from jackfn._trace.terms import row_factor
-from jackfn._types import Array
 
 # Differences within this share of the operands' size are ties, which rounding would decide.
 _TIE = 1e-11

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
+from jackfn._base.types import Function
+from jackfn._trace.arrays import Replicates, Rows, doubting, operand
 from jackfn._trace.core import NoRule, Traced, call, fulls, name_of, rule
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.terms import mixed, summed_across
 from jackfn._trace.totals import sum_rows
-from jackfn._trace.values import Replicates, Rows, doubting, operand
-from jackfn._types import Function
 
 Axes = tuple[int, ...]
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jackfn._layout import Leaf
+from jackfn._base.types import Function
+from jackfn._data.structure import Leaf
+from jackfn._trace.arrays import Replicates, gather, operand, places_of
 from jackfn._trace.core import (
     ELEMENTWISE,
     Member,
@@ -18,10 +20,8 @@ from jackfn._trace.core import (
     values_in,
 )
 from jackfn._trace.rules.reduced import refuse
+from jackfn._trace.tables.frames import Labelled
 from jackfn._trace.tables.rowwise import OPERATOR_METHODS
-from jackfn._trace.tables.values import Labelled
-from jackfn._trace.values import Replicates, gather, operand, places_of
-from jackfn._types import Function
 
 
 def _rearranged(x: Labelled, move: Function, ordered: bool | None = None) -> Any:

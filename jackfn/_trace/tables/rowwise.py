@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jackfn._base.types import Function
+from jackfn._trace.arrays import Replicates, Rows
 from jackfn._trace.core import (
     ELEMENTWISE,
     NoRule,
@@ -23,7 +25,7 @@ from jackfn._trace.core import (
 from jackfn._trace.rules.elementwise import fit_constant, pinned_if_stepwise
 from jackfn._trace.rules.reduced import refuse
 from jackfn._trace.standin import assigned
-from jackfn._trace.tables.values import (
+from jackfn._trace.tables.frames import (
     ARRAY_FUNCTIONS,
     Accessor,
     Column,
@@ -33,8 +35,6 @@ from jackfn._trace.tables.values import (
     Transposed,
     as_arrays,
 )
-from jackfn._trace.values import Replicates, Rows
-from jackfn._types import Function
 
 TABLES = (Column, Frame)
 OPERATOR_METHODS = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jackfn._trace.arrays import Rows
 from jackfn._trace.core import ANY_OTHER, Member, NoRule, call, dispatch, rule, values_in
 from jackfn._trace.rules.shapes import masked
+from jackfn._trace.tables.frames import Accessor, Column, Frame, Labelled, Table, table_of
 from jackfn._trace.tables.rowwise import TABLES
-from jackfn._trace.tables.values import Accessor, Column, Frame, Labelled, Table, table_of
-from jackfn._trace.values import Rows
 
 
 def select(x: Table, mask: Any) -> Any:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from jackfn._base.types import Function
+from jackfn._trace.arrays import Rows, doubting
 from jackfn._trace.core import NoRule, Traced, call, name_of, rule
 from jackfn._trace.rules.counts import binned
 from jackfn._trace.rules.shapes import masked
+from jackfn._trace.tables.frames import Column, Frame, Labelled, labelled
 from jackfn._trace.tables.rowwise import in_pandas
-from jackfn._trace.tables.values import Column, Frame, Labelled, labelled
-from jackfn._trace.values import Rows, doubting
-from jackfn._types import Function
 
 MAX_LEVELS = 200
 

@@ -1,0 +1,1 @@
+"""What every stage needs: errors, types, and the limits of memory."""

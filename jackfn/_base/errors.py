@@ -1,0 +1,65 @@
+"""The errors and the warning of jackfn, and the checks that many modules share."""
+
+import os
+import sys
+import warnings
+from collections.abc import Collection, Sequence
+from numbers import Real
+from types import FrameType
+from typing import Any
+
+from jackfn._base.types import is_integer
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class JackknifeWarning(UserWarning):
+    """A result stands, but something about it needs your attention."""
+
+
+class ReplicateError(RuntimeError):
+    """The statistic, or a fit, failed on a sample with one unit left out."""
+
+
+class TraceError(RuntimeError):
+    """`engine="trace"` was asked for, and the statistic cannot be traced."""
+
+
+def warn(message: str) -> None:
+    """Issue a `JackknifeWarning` that points at the user's line."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__package__") == "toolz"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JackknifeWarning, stacklevel=level)
+
+
+def listing(items: Sequence[Any], limit: int = 5) -> str:
+    """The first few items, for a message."""
+    shown = ", ".join(repr(items[i]) for i in range(min(limit, len(items))))
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name}={value!r} is unknown; use one of {listing(list(choices), 9)}.")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    if not is_integer(value):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if value not in (True, False):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_level(level: Any) -> None:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level must lie between 0 and 1, as 0.95 does for 95%; got {level!r}.")

@@ -1,0 +1,83 @@
+"""`jack_me`, which ties all the factories to one statistic."""
+
+import inspect
+from collections.abc import Callable, Iterator, MutableMapping
+from functools import partial
+from typing import Any, Protocol, TypeVar, Unpack, overload
+
+from jackfn._closures.diagnose import jack_diagnose
+from jackfn._closures.factories import (
+    jack_bias,
+    jack_ci,
+    jack_cov,
+    jack_replicates,
+    jack_se,
+    jackknife,
+)
+from jackfn._closures.leeuw import jack_average, jack_dispersion, jack_pseudo_values
+from jackfn._closures.naming import MISSING, Derived, P, R, check_call, name_of, with_options
+from jackfn._loop.options import Keywords, Options
+
+T = TypeVar("T")
+Namespace = MutableMapping[str, Any]
+
+
+class Jacked(Derived[P, R]):
+    """The statistic itself, with every factory's callable as an attribute."""
+
+    def __init__(self, f: Callable[P, R], options: dict[str, Any]) -> None:
+        super().__init__(jack_me, f, options, f, name_of(f), getattr(f, "__doc__", None))
+        self.pseudo_values = jack_pseudo_values(f, **options)
+        self.average = jack_average(f, **options)
+        self.dispersion = jack_dispersion(f, **options)
+        self.replicates = jack_replicates(f, **options)
+        self.bias = jack_bias(f, **options)
+        self.cov = jack_cov(f, **options)
+        self.se = jack_se(f, **options)
+        self.ci = jack_ci(f, **options)
+        self.jackknife = jackknife(f, **options)
+        self.diagnose = jack_diagnose(f, **options)
+
+    def __iter__(self) -> Iterator[Derived[P, Any]]:
+        return iter((self.pseudo_values, self.average, self.dispersion))
+
+
+class _Decorator(Protocol):
+    def __call__(self, f: Callable[P, T], /) -> Jacked[P, T]: ...
+
+
+@overload
+def jack_me(
+    f: Callable[P, T], /, into: Namespace | None = None, **options: Unpack[Keywords]
+) -> Jacked[P, T]: ...
+@overload
+def jack_me(*, into: Namespace | None = None, **options: Unpack[Keywords]) -> _Decorator: ...
+def jack_me(f: Any = MISSING, /, into: Any = None, **options: Any) -> Any:
+    """The statistic, still callable, with its whole jackknife as attributes.
+
+    They are `pseudo_values`, `average`, `dispersion`, `replicates`, `bias`, `cov`, `se`, `ci`,
+    `jackknife` and `diagnose`. It unpacks into the first three, and `into=globals()` binds those
+    under their own names, as de Leeuw's Lisp does.
+
+    >>> @jack_me
+    ... def top(x):
+    ...     return max(x)
+    >>> top([1, 2, 4, 9]), top.average([1, 2, 4, 9])
+    (9, 12.75)
+    >>> [g.__name__ for g in top]
+    ['jack_pseudo_values_of_top', 'jack_average_of_top', 'jack_dispersion_of_top']
+    """
+    misplaced = () if isinstance(into, MutableMapping | None) else (into,)
+    check_call("jack_me", f, misplaced, options, ["into"])
+    if f is MISSING:
+        Options(**options)
+        return partial(jack_me, into=into, **options)
+    jacked = Jacked(f, options)
+    if into is not None:
+        into.update({g.__name__: g for g in jacked})
+    return jacked
+
+
+with_options(
+    jack_me, [inspect.Parameter("into", inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None)]
+)

@@ -1,0 +1,212 @@
+"""Callables that derive their name, docstring and signature from a statistic, and that pickle."""
+
+import inspect
+import re
+import reprlib
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial, reduce, update_wrapper, wraps
+from types import FunctionType
+from typing import Any, Generic, ParamSpec, Protocol, TypeVar, Unpack, cast, overload
+
+from jackfn._base.errors import listing
+from jackfn._base.types import Function
+from jackfn._loop.options import HELP, IntervalKeywords, Keywords, Options
+from jackfn._results.intervals import Interval
+
+P = ParamSpec("P")
+R = TypeVar("R", covariant=True)
+
+
+def name_of(f: Any) -> str:
+    """A valid identifier for any callable."""
+    while isinstance(f, partial) and not hasattr(f, "__name__"):
+        f = f.func
+    name = str(getattr(f, "__name__", type(f).__name__))
+    name = re.sub(
+        r"\W+", "_", re.sub("[<>]", "", name), flags=0 if name.isidentifier() else re.ASCII
+    )
+    return name if name.isidentifier() else f"f_{name}"
+
+
+class Derived(Generic[P, R]):
+    """What `make(f, **options)` returned. It calls `call`, and pickles as that recipe."""
+
+    def __init__(
+        self,
+        make: Function,
+        f: Callable[P, Any],
+        options: dict[str, Any],
+        call: Callable[P, R],
+        name: str,
+        doc: str | None,
+    ) -> None:
+        self._make, self._options, self._call = make, options, call
+        self.__wrapped__ = f
+        self.__name__ = self.__qualname__ = name
+        self.__module__ = getattr(f, "__module__", None) or "jackfn"
+        self.__doc__ = doc
+
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self._call(*args, **kwargs)
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        """As a method, bind the statistic first: `self` is not data."""
+        if instance is None or not isinstance(self.__wrapped__, FunctionType | Derived):
+            return self
+        return self._make(self.__wrapped__.__get__(instance, owner), **self._options)
+
+    def __repr__(self) -> str:
+        signature = "(...)"
+        with suppress(TypeError, ValueError):
+            signature = str(
+                inspect.signature(self).replace(return_annotation=inspect.Signature.empty)
+            )
+        options = ", ".join(
+            f"{name}={reprlib.repr(value) if type(value) is list else repr(value)}"
+            for name, value in self._options.items()
+        )
+        return f"<jackfn {self.__name__}{signature}{' with ' * bool(options)}{options}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(self._make, **self._options), (_picklable(self.__wrapped__),)
+
+    @cached_property
+    def _twin(self) -> Any:
+        """The statistic under a name that pickle can find, when a decorator has taken its own.
+
+        A copy rather than a reference lets cloudpickle still send a REPL's function by value.
+        """
+        f: Any = self.__wrapped__
+        twin = FunctionType(f.__code__, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
+        update_wrapper(twin, f)
+        twin.__dict__, twin.__kwdefaults__ = dict(f.__dict__), f.__kwdefaults__
+        twin.__qualname__ = _holder(f)[1] + "._twin"
+        return twin
+
+
+def _holder(f: Any) -> tuple[Any, str]:
+    """The `Derived` that stands where pickle would look for `f`, and the path to it."""
+    path = getattr(f, "__qualname__", "")
+    found = _find(getattr(f, "__module__", ""), path)
+    while isinstance(found, Derived):
+        if found.__wrapped__ is f:
+            return found, path
+        found, path = found.__wrapped__, path + ".__wrapped__"
+    return None, path
+
+
+def _find(module: str, path: str) -> Any:
+    return reduce(
+        lambda at, name: getattr(at, name, None), path.split("."), sys.modules.get(module)
+    )
+
+
+def _picklable(f: Any) -> Any:
+    holder, path = _holder(f)
+    if holder is None:
+        return f
+    return holder._twin if isinstance(f, FunctionType) else _Import(f.__module__, path)
+
+
+class _Import:
+    """Unpickles as the statistic behind a decorator, where that is no plain function."""
+
+    def __init__(self, module: str, path: str) -> None:
+        self.target = f"{module}:{path}.__wrapped__"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from pkgutil import resolve_name
+
+        return resolve_name, (self.target,)
+
+
+def derive(
+    make: Function, f: Any, options: dict[str, Any], call: Function, own_signature: bool = False
+) -> Derived[..., Any]:
+    """Name and document `call`, which `make(f, **options)` returns."""
+    name, summary = name_of(f), (make.__doc__ or "").partition("\n")[0]
+    doc = f"{summary}\n\nMade by `{make.__name__}` from `{name}`, whose arguments it takes."
+    if isinstance(original := getattr(f, "__doc__", None), str):
+        doc += f"\n\n{inspect.cleandoc(original)}"
+    given = {option: value for option, value in options.items() if value is not None}
+    derived = Derived(make, f, given, call, f"{make.__name__}_of_{name}", doc)
+    if own_signature:
+        parameters = inspect.signature(call).parameters.values()
+        bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+        vars(derived)["__signature__"] = inspect.Signature(bare)
+    return derived
+
+
+class Factory(Protocol[R]):
+    """Works as `factory(f, ...)`, as `@factory` and as `@factory(option=...)`."""
+
+    @overload
+    def __call__(self, f: Callable[P, Any], /, **options: Unpack[Keywords]) -> Derived[P, R]: ...
+    @overload
+    def __call__(self, /, **options: Unpack[Keywords]) -> "Factory[R]": ...
+
+
+class IntervalFactory(Protocol):
+    """A `Factory` that also takes the options of an interval."""
+
+    @overload
+    def __call__(
+        self, f: Callable[P, Any], /, **options: Unpack[IntervalKeywords]
+    ) -> Derived[P, Interval]: ...
+    @overload
+    def __call__(self, /, **options: Unpack[IntervalKeywords]) -> "IntervalFactory": ...
+
+
+MISSING: Any = object()
+
+
+def factory(define: Callable[..., Callable[..., R]]) -> Factory[R]:
+    """Make `define(f, **options)` usable as a decorator, and name the closures that it returns."""
+    own = [p for p in inspect.signature(define).parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+    @wraps(define)
+    def make(f: Any = MISSING, /, *misplaced: Any, **options: Any) -> Any:
+        check_call(define.__name__, f, misplaced, options, [p.name for p in own])
+        call = define(f, **options)  # checks the options, also when the statistic is yet to come
+        return partial(make, **options) if f is MISSING else derive(make, f, options, call)
+
+    return cast("Factory[R]", with_options(make, own))
+
+
+interval_factory = cast(Callable[[Function], IntervalFactory], factory)
+
+
+def with_options(make: Any, own: list[inspect.Parameter]) -> Any:
+    """Spell out the shared options, for `help` and tab completion."""
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+        for name, default in vars(Options()).items()
+    ]
+    own = [parameter.replace(annotation=parameter.empty) for parameter in own]
+    f = inspect.Parameter("f", inspect.Parameter.POSITIONAL_ONLY, default=...)
+    make.__signature__ = inspect.Signature([f, *own, *shared])
+    make.__doc__ = f"{inspect.cleandoc(make.__doc__ or '')}\n\n{inspect.cleandoc(HELP)}"
+    return make
+
+
+def check_call(
+    name: str, f: Any, misplaced: tuple[Any, ...], options: dict[str, Any], own: list[str]
+) -> None:
+    if misplaced or not (f is MISSING or callable(f)):
+        raise TypeError(
+            f"{name} takes a statistic and returns a function, to which you give the data: "
+            f"{name}(f)(x). Options go by keyword: {name}(f, delete=...)(x)."
+        )
+    known = [*own, *Options.__dataclass_fields__]
+    if misdirected := options.keys() & {"level", "center", "dist", "transform"} - set(known):
+        raise TypeError(
+            f"{name} has no option {listing(sorted(misdirected))}. Give it to jack_ci, or to the "
+            "ci of a result: jackknife(f)(x).ci(level=0.9)."
+        )
+    if unknown := [option for option in options if option not in known]:
+        raise TypeError(
+            f"{name} has no option {listing(unknown)}; it has {', '.join(known)}. "
+            f"The statistic's own arguments go with the data: {name}(f)(x, {unknown[0]}=...)."
+        )

@@ -1,0 +1,230 @@
+"""Rows of any container. Whatever is handed out is a copy, so a statistic may do as it likes."""
+
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.types import Array, is_a, is_pandas, is_sparse
+from jackfn._data.widening import widen, widen_polars
+
+_ATOMS = frozenset({float, int, bool, str, np.float64, np.int64, type(None)})
+_MUTABLE = (np.ndarray, list, dict, set, bytearray)
+
+
+@dataclass(frozen=True, eq=False)
+class Container:
+    """A collection with `n` rows that NumPy's or polars' `data[rows]` can cut."""
+
+    data: Any
+    n: int
+
+    def take(self, rows: Array) -> Any:
+        return self.data[rows]
+
+    def whole(self) -> Any:
+        return self.take(np.arange(self.n))
+
+    def without(self, rows: int | Array) -> Any:
+        kept = np.ones(self.n, bool)
+        kept[rows] = False
+        return self.take(kept.nonzero()[0])
+
+    def index(self) -> Sequence[Any]:
+        """The rows' names."""
+        return range(self.n)
+
+
+class _Array(Container):
+    def take(self, rows: Array) -> Any:
+        return self.data.take(rows, axis=0)
+
+    def whole(self) -> Any:
+        return self.data.copy(order="K")
+
+    def without(self, rows: int | Array) -> Any:
+        if isinstance(rows, int):
+            return np.concatenate((self.data[:rows], self.data[rows + 1 :]))
+        return super().without(rows)
+
+
+class _Pandas(Container):
+    def take(self, rows: Array) -> Any:
+        return self.data.take(rows)
+
+    def whole(self) -> Any:
+        return self.data.copy()
+
+    def index(self) -> Sequence[Any]:
+        return self.data.index.copy(deep=True) if is_pandas(self.data) else range(self.n)
+
+
+class _Sequence(Container):
+    def take(self, rows: Array) -> Any:
+        return _like(self.data, [self.data[row] for row in rows.tolist()])
+
+    def without(self, rows: int | Array) -> Any:
+        if isinstance(rows, int):
+            return self.data[:rows] + self.data[rows + 1 :]
+        return super().without(rows)
+
+
+class _NestedRows(Container):
+    """A sequence or object array whose rows could themselves be changed in place."""
+
+    def take(self, rows: Array) -> Any:
+        if isinstance(self.data, np.ndarray):
+            return _own(self.data[rows])
+        return _like(self.data, [_own(self.data[row]) for row in rows.tolist()])
+
+
+@dataclass(frozen=True, eq=False)
+class NestedCells(_Pandas):
+    """A pandas object with containers in the cells of the columns at `places`."""
+
+    places: list[int]
+
+    def take(self, rows: Array) -> Any:
+        data = self.data.take(rows)
+        if data.ndim == 1:
+            return data.map(_own)
+        for place in self.places:
+            data.isetitem(place, _own(data.iloc[:, place].to_numpy()))
+        return data
+
+    def whole(self) -> Any:
+        return Container.whole(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Vectors(Container):
+    """A sequence of like arrays, held as one matrix so that a replicate costs one copy."""
+
+    kind: type
+
+    def take(self, rows: Array) -> Any:
+        return self.kind(self.data[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Columns(Container):
+    """A dict of columns."""
+
+    columns: dict[Any, Container]
+
+    def take(self, rows: Array) -> Any:
+        return {name: column.take(rows) for name, column in self.columns.items()}
+
+    def index(self) -> Sequence[Any]:
+        return next(iter(self.columns.values())).index()
+
+
+def is_collection(value: object) -> bool:
+    """Whether an argument has rows. Scalars, text, `None` and callables do not."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    if isinstance(value, str | bytes | np.generic | np.dtype) or callable(value):
+        return False
+    return isinstance(value, Iterator) or hasattr(value, "__len__")
+
+
+def container(data: Any, what: str) -> Container:
+    """The rows of `data`, with narrow floats widened. `what` names it in errors."""
+    if isinstance(data, np.ndarray) and data.ndim:
+        data = widen(np.asarray(data) if isinstance(data, np.memmap) else data)
+        if data.dtype == object and _is_nested(data.ravel()):
+            return _NestedRows(data, len(data))
+        return (_Array if type(data) is np.ndarray else Container)(data, len(data))
+    if is_pandas(data) or is_a(data, "pandas", "Index") or _is_extension_array(data):
+        return _pandas(data)
+    if is_a(data, "polars", "Series", "DataFrame"):
+        return Container(widen_polars(data), len(data))
+    if is_sparse(data):
+        return _Sparse(widen(data.tocsr()), data.shape[0], data.format)
+    if isinstance(data, Mapping) and data:
+        return _columns(data, what)
+    if isinstance(data, Sequence | Iterator | ValuesView) and is_collection(data):
+        try:
+            return _sequence(tuple(data) if isinstance(data, tuple) else list(data))
+        except RecursionError:
+            raise ValueError(f"{what} has rows that contain themselves; flatten them.") from None
+    raise TypeError(
+        f"{what} is a {type(data).__name__}, which has no rows that jackfn can leave out. Pass data "
+        "as an array, list, data frame or dict of columns, and pass a constant by keyword."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Sparse(Container):
+    format: str
+
+    def take(self, rows: Array) -> Any:
+        return self.data[rows].asformat(self.format)
+
+
+def _columns(data: Mapping[Any, Any], what: str) -> Columns:
+    columns = {name: container(data[name], f"Column {name!r} of {what.lower()}") for name in data}
+    lengths = {name: column.n for name, column in columns.items()}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"{what} has columns of unequal lengths, {lengths}; make them equal.")
+    return Columns({name: c.data for name, c in columns.items()}, max(lengths.values()), columns)
+
+
+def _sequence(rows: list[Any] | tuple[Any, ...]) -> Container:
+    kinds = set(map(type, rows))
+    alike = kinds == {np.ndarray} and len({(row.shape, row.dtype) for row in rows}) == 1
+    if alike and rows[0].ndim and rows[0].dtype != object:
+        return Vectors(widen(np.array(rows)), len(rows), type(rows))
+    if _is_nested(rows):
+        return _NestedRows(_own(rows), len(rows))
+    return _Sequence(_own(rows) if kinds - _ATOMS else rows, len(rows))
+
+
+def _pandas(data: Any) -> Container:
+    data = widen(data)
+    if not is_pandas(data):
+        return _Pandas(data, len(data))
+    frame = data.to_frame() if data.ndim == 1 else data
+    objects = [place for place, dtype in enumerate(frame.dtypes) if dtype == "O"]
+    nested = [k for k in objects if _is_nested(frame.iloc[:, k].to_numpy())]
+    return NestedCells(data, len(data), nested) if nested else _Pandas(data, len(data))
+
+
+def _like(sequence: Any, items: list[Any]) -> Any:
+    return tuple(items) if isinstance(sequence, tuple) else items
+
+
+def _is_nested(rows: Any) -> bool:
+    """Whether any row holds a container that could be changed in place."""
+    kinds = set(map(type, rows))
+    if any(issubclass(kind, _MUTABLE) or hasattr(kind, "iloc") for kind in kinds):
+        return True
+    has_tuples = any(issubclass(kind, tuple) for kind in kinds)
+    return has_tuples and _is_nested([v for row in rows if isinstance(row, tuple) for v in row])
+
+
+def _own(value: Any) -> Any:
+    """A widened copy of the containers in a row. Other objects keep their identity."""
+    if type(value) in _ATOMS:
+        return value
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.frompyfunc(_own, 1, 1)(value)
+    if isinstance(value, np.ndarray | np.number) or is_pandas(value):
+        return widen(value).copy()
+    if type(value) in (list, tuple):
+        return type(value)([_own(item) for item in value])
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_own, value))
+    if not isinstance(value, list | dict | set | bytearray):
+        return value
+    value = copy(value)
+    if isinstance(value, dict):
+        for key in value:
+            value[key] = _own(value[key])
+    return value
+
+
+def _is_extension_array(data: object) -> bool:
+    return is_a(data, "pandas.api.extensions", "ExtensionArray")

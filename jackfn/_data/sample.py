@@ -1,0 +1,145 @@
+"""One call's arguments, sorted into data, which lose rows, and constants, which do not."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, Call, is_a, is_na, is_pandas
+from jackfn._data.containers import Container, container, is_collection
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`parts` holds the data, keyed by position or keyword; `args` and `kwargs` hold the rest."""
+
+    parts: dict[int | str, Container]
+    args: list[Any]
+    kwargs: dict[str, Any]
+
+    @property
+    def first(self) -> Container:
+        return next(iter(self.parts.values()))
+
+    @property
+    def n(self) -> int:
+        """The number of rows, which paired arguments must share."""
+        n = self.first.n
+        if any(part.n != n for part in self.parts.values()):
+            lengths = ", ".join(f"{_name(key)} has {p.n}" for key, p in self.parts.items())
+            raise ValueError(
+                f"Paired arguments need the same number of rows, but {lengths}. For independent "
+                "samples use delete=by_sample(); pass a constant by keyword."
+            )
+        return n
+
+    def index(self) -> Sequence[Any]:
+        """The rows' names: those of the first argument that has any."""
+        indexes = [part.index() for part in self.parts.values()]
+        return next((index for index in indexes if not isinstance(index, range)), indexes[0])
+
+    def call(self, data: Mapping[int | str, Any]) -> Call:
+        """The arguments, with `data` in the places of the parts."""
+        args, kwargs = self.args.copy(), self.kwargs.copy()
+        for key, value in data.items():
+            if isinstance(key, int):
+                args[key] = value
+            else:
+                kwargs[key] = value
+        return args, kwargs
+
+    def whole(self) -> Call:
+        return self.call({key: part.whole() for key, part in self.parts.items()})
+
+    def without(self, rows: int | Array) -> Call:
+        return self.call({key: part.without(rows) for key, part in self.parts.items()})
+
+    def take(self, rows: Array) -> Call:
+        return self.call({key: part.take(rows) for key, part in self.parts.items()})
+
+    def column(self, name: Any, what: str, otherwise: str) -> Any:
+        """A column of the first argument."""
+        data = self.first.data
+        if isinstance(data, np.ndarray) and not data.dtype.names:
+            names: Any = range(data.shape[1] if data.ndim == 2 else 0)
+            data = data.T
+        elif isinstance(data, np.ndarray):
+            names = data.dtype.names
+        else:
+            names = data if isinstance(data, dict) else getattr(data, "columns", ())
+        if name not in list(names):
+            known = f"its columns are {listing(list(names), 9)}" if len(names) else "it has none"
+            raise ValueError(
+                f"{what} names the column {name!r} of the first argument, but {known}. "
+                f"Correct the name, {otherwise}."
+            )
+        return data[name]
+
+    def missing(self) -> Iterator[str]:
+        """Where the missing values are, in words."""
+        for key, part in self.parts.items():
+            data = part.data
+            named = isinstance(data, dict) or hasattr(data, "columns")
+            columns = getattr(data, "columns", data)
+            for name in dict.fromkeys(columns) if named else [None]:
+                rows = np.flatnonzero(missing_rows(data[name] if named else data))
+                if len(rows):
+                    index = part.index()
+                    labels = [plain(index[row]) for row in rows[:5]] + [None] * (len(rows) - 5)
+                    column = f"column {name!r} of " if named else ""
+                    yield f"{column}{_name(key)} at row{'s' * (len(rows) > 1)} {listing(labels)}"
+
+
+def sample_of(args: Sequence[Any], kwargs: Mapping[str, Any], per_row: Sequence[str]) -> Sample:
+    given: dict[int | str, Any] = {
+        place: value for place, value in enumerate(args) if place == 0 or is_collection(value)
+    }
+    given |= {name: kwargs[name] for name in per_row if is_collection(kwargs.get(name))}
+    if not given:
+        raise TypeError("There are no data. Pass them by position, or name them in per_row.")
+    return Sample(
+        {key: container(value, _name(key).capitalize()) for key, value in given.items()},
+        [None if place in given else value for place, value in enumerate(args)],
+        {name: None if name in given else value for name, value in kwargs.items()},
+    )
+
+
+def missing_rows(data: Any) -> Array:
+    """Which rows hold a NaN, NaT, `None`, `pandas.NA` or masked value."""
+    if is_pandas(data):
+        missing = data.isna().to_numpy()
+    elif is_a(data, "polars", "Series"):
+        return missing_rows(data.to_list())
+    elif isinstance(data, list | tuple):
+        missing = np.array([_is_missing(row) for row in data], bool)
+    else:
+        values = np.atleast_1d(np.asarray(data))
+        if values.dtype.names:
+            return np.array(sum(missing_rows(values[name]) for name in values.dtype.names), bool)
+        if values.dtype == object:
+            return missing_rows(values.tolist())
+        missing = (values != values) | np.ma.getmask(data)
+    return np.asarray(missing.any(axis=tuple(range(1, missing.ndim))))
+
+
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_is_missing, value))
+    if isinstance(value, np.ndarray) and value.ndim:
+        return bool(missing_rows(value).any())
+    # Only missing values differ from themselves; `pandas.NA` answers with itself.
+    differs = value != value
+    return value is None or differs is True or differs is np.True_ or is_na(value)
+
+
+def plain(label: Any) -> Any:
+    """A label as users would type it: 3 rather than `np.int64(3)`."""
+    if type(label) is tuple:
+        return tuple(map(plain, label))
+    return label.item() if isinstance(label, np.number | np.bool_ | np.character) else label
+
+
+def _name(key: int | str) -> str:
+    return f"argument {key + 1}" if isinstance(key, int) else f"keyword {key!r}"

@@ -1,0 +1,60 @@
+"""Reading a sequence of values, or values that jackfn has stacked, into a flat table."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.types import Array, is_a, is_pandas
+from jackfn._data.structure import (
+    ROWS_PER_UNIT,
+    Branch,
+    Layout,
+    Mismatch,
+    Stacked,
+    kind_of,
+    layout_of,
+    numbers,
+    parts_of,
+)
+
+
+def tabulate(values: Any) -> tuple[Layout, Array]:
+    """The layout that the values share, and their table with a row for each."""
+    parts = parts_of(values)
+    if parts is not None and (isinstance(values, Stacked) or kind_of(values) not in (list, tuple)):
+        stacks = {key: tabulate(stack) for key, stack in parts.items()}
+        if len({len(table) for _, table in stacks.values()}) != 1:
+            raise ValueError("Every part of a stacked value needs the same number of values.")
+        layout = Branch(kind_of(values), {key: child for key, (child, _) in stacks.items()})
+        return layout, np.hstack([table for _, table in stacks.values()])
+    if is_a(values, "polars", "Series", "DataFrame"):
+        values = values.to_numpy()
+    if not isinstance(values, Iterator | Sequence) and not np.ndim(values):
+        raise TypeError(f"Expected a sequence of values, not a {type(values).__name__}.")
+    whole = is_pandas(values) or (isinstance(values, np.ndarray) and values.dtype != object)
+    values = values if whole else list(values)
+    if not len(values):
+        raise ValueError("The sequence is empty; give at least one value.")
+    if whole:
+        first = _first(values)
+        return first, numbers(values).reshape(-1, first.size)
+    first = layout_of(next((value for value in values if value is not None), None))
+    try:
+        return first, np.array([first.flatten(value) for value in values])
+    except Mismatch as mismatch:
+        raise ValueError(
+            "One value {} where the first {}; all must have one structure.".format(*mismatch.args)
+        ) from None
+
+
+def _first(values: Any) -> Layout:
+    """The layout of the first value of an array or a pandas object."""
+    if not is_pandas(values):
+        return layout_of(values[0])
+    if values.ndim == 1:
+        return layout_of(numbers(values)[0])
+    rows = values.attrs.get(ROWS_PER_UNIT)
+    if rows and values.index.nlevels == 2 and len(values) % rows == 0:
+        return layout_of(values.iloc[:rows].droplevel(0))
+    return layout_of(values.iloc[0].rename(None))

@@ -1,0 +1,1 @@
+"""Real calls of the statistic: batches, workers, and their warnings and options."""

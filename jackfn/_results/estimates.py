@@ -1,0 +1,162 @@
+"""The jackknife's numbers, as flat vectors of k components."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.memory import require_memory
+from jackfn._base.types import Array
+from jackfn._results.intervals import critical_value, inverse_pair
+from jackfn._schemes.design import Design
+
+# NaN stands for a failure that has been reported already; NumPy need not remark on it again.
+quietly = np.errstate(all="ignore")
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """`table` has a row for each replicate. `given` is the estimate, if one is known.
+
+    `epsilon` is the precision in which the statistic returned them.
+    """
+
+    table: Array
+    given: Array | None
+    design: Design
+    mse: bool
+    epsilon: float
+
+    @property
+    def estimate(self) -> Array:
+        if self.given is None:
+            raise ValueError(
+                "This needs the statistic on the full sample, which was not given. "
+                "Pass it as from_replicates(replicates, estimate)."
+            )
+        return self.given
+
+    @cached_property
+    @quietly
+    def centre(self) -> Array:
+        """A point among the replicates. Subtracting it first keeps their small differences."""
+        return self.table.mean(axis=0) if self.given is None else self.given
+
+    @cached_property
+    @quietly
+    def pseudo_values(self) -> Array:
+        return self.design.pseudo_values(self.table, self.estimate)
+
+    @cached_property
+    @quietly
+    def bias(self) -> Array:
+        return _nan_if_infinite(self.design.bias(self.table, self.estimate))
+
+    @property
+    def average(self) -> Array:
+        return np.asarray(self.estimate - self.bias)
+
+    @cached_property
+    @quietly
+    def _variances(self) -> tuple[Array, Any]:
+        """Each stratum's variances, in units that keep the squares within the range of floats."""
+        variances = self.design.variances(self.table, self.centre, self.mse)
+        total = variances.sum(axis=0)
+        if ((total > 1e-280) & (total < np.inf)).all():
+            return variances, 1.0
+        unit = np.ldexp(1.0, np.frexp(np.abs(self.table).max(axis=0))[1] - 1)
+        return self.design.variances(self.table / unit, self.centre / unit, self.mse), unit
+
+    @cached_property
+    def se(self) -> Array:
+        variances, unit = self._variances
+        return _nan_if_infinite(np.sqrt(variances.sum(axis=0)) * unit)
+
+    @property
+    @quietly
+    def df(self) -> Any:
+        return self.design.df or self.design.satterthwaite(self._variances[0])
+
+    @cached_property
+    @quietly
+    def cov(self) -> Array:
+        require_square(self.table.shape[1], self.table.itemsize)
+        return _nan_if_infinite(self.design.cov(self.table, self.centre, self.mse))
+
+    @cached_property
+    @quietly
+    def dispersion(self) -> Array:
+        require_square(self.table.shape[1], self.table.itemsize)
+        return _nan_if_infinite(self.design.dispersion(self.table, self.centre, self.mse))
+
+    @property
+    @quietly
+    def acceleration(self) -> Array:
+        self.require_real("The acceleration")
+        return np.asarray(self.design.acceleration(self.table, self.centre))
+
+    @quietly
+    def contributions(self) -> Array:
+        return self.design.contributions(self.table, self.centre, self.mse)
+
+    @property
+    def lost_in_rounding(self) -> Array:
+        """The components whose error is no more than rounding the replicates would give."""
+        gain = sum(s.h.mean() - 1 if np.ndim(s.h) else s.h - 1 for s in self.design.strata)
+        return np.asarray(self.se <= 2 * self.epsilon * np.abs(self.centre) * np.sqrt(gain))
+
+    @quietly
+    def interval(self, level: float, center: str, dist: str, transform: Any) -> tuple[Array, Array]:
+        self.require_real("An interval")
+        if transform is None:
+            middle = self.estimate if center == "estimate" else self.average
+            half = critical_value(level, self.df if dist == "t" else None) * self.se
+            return middle - half, middle + half
+        forward, back = (_on_arrays(g) for g in inverse_pair(transform))
+        moved = replace(self, table=forward(self.table), given=forward(self.estimate))
+        sound = np.isfinite(self.se)
+        if not np.isfinite(moved.se[sound]).all():
+            raise ValueError(
+                "The estimate or a replicate lies outside the domain of the transform: log needs "
+                "values above 0, logit between 0 and 1, fisher between -1 and 1. Use another, or none."
+            )
+        restored, scale = back(moved.estimate), np.abs(self.estimate) + self.se
+        if not (np.abs(restored - self.estimate) <= 1e-6 * scale)[sound].all():
+            raise ValueError("The transform's second function must undo its first, and does not.")
+        ends = np.array(moved.interval(level, center, dist, None))
+        low, high = np.sort(back(ends), axis=0)
+        if not isinstance(transform, str):  # the named ones hold on the whole line
+            middle = back(ends.mean(axis=0))
+            undone = np.isclose(forward(back(ends)), ends, 1e-3, 1e-9).all(axis=0)
+            if not (undone & (low <= middle) & (middle <= high))[sound].all():
+                raise ValueError(
+                    "The interval reaches beyond the range on which the transform can be undone. "
+                    "Use another transform, or a lower level."
+                )
+        return low, high
+
+    def require_real(self, what: str) -> None:
+        if self.table.dtype.kind == "c":
+            raise TypeError(
+                f"{what} needs real values. Take them apart: result.map(lambda z: (z.real, z.imag))."
+            )
+
+
+def require_square(size: int, itemsize: int) -> None:
+    require_memory(
+        3 * size * size * itemsize,
+        f"The {size:,} x {size:,} covariance",
+        "Use se, which needs no matrix, or let the statistic return fewer numbers.",
+    )
+
+
+def _nan_if_infinite(values: Array) -> Array:
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _on_arrays(g: Any) -> Any:
+    """`g` for each number of an array, so that `math.log` serves as well as `np.log`."""
+    quick = isinstance(g, np.ufunc) or getattr(g, "__module__", None) == inverse_pair.__module__
+    return g if quick else np.vectorize(g, otypes=[float])

@@ -1,0 +1,67 @@
+"""What becomes of replicates that are NaN or infinite."""
+
+from collections.abc import Callable, Iterable
+from itertools import islice
+
+import numpy as np
+
+from jackfn._base.errors import ReplicateError, listing, warn
+from jackfn._base.types import Array
+from jackfn._data.structure import Layout
+from jackfn._schemes.design import Design, Units
+
+
+def settle(
+    table: Array,
+    estimate: Array | None,
+    layout: Layout,
+    design: Design,
+    on_failure: str,
+    missing: Callable[[], Iterable[str]] = tuple,
+) -> tuple[Array, Design, Units]:
+    """Apply `on_failure`. Returns the table and design that remain, and the units that failed."""
+    sound = np.ones(layout.size, bool) if estimate is None else np.isfinite(estimate)
+    if sound.all() and np.isfinite(table).all():
+        return table, design, design.units.take(np.arange(0))
+
+    # A component with no estimate is lost whatever is omitted, so it costs the others nothing.
+    finite = np.isfinite(table)
+    usable = np.asarray(finite[:, sound].all(axis=1))
+    reports = [] if sound.all() else [_no_estimate(~sound, layout, missing)]
+    if not usable.all():
+        cause = "is NaN, infinite or an error" if on_failure == "omit" else "is NaN or infinite"
+        reports.append(f"Without {design.describe(np.flatnonzero(~usable))} the statistic {cause}.")
+    if on_failure == "raise":
+        raise ReplicateError(" ".join([*reports, 'Use on_failure="warn" or "omit" to go on.']))
+
+    omitting = on_failure == "omit" and not usable.all()
+    failed = design.units.take(np.flatnonzero(~usable if omitting else ~finite.all(axis=1)))
+    if omitting:
+        if any(stratum.select(usable).sum() < 2 for stratum in design.strata):
+            where = " in a sample or stratum" * (len(design.strata) > 1)
+            reports.append(f"That leaves fewer than two replicates{where}; mend the statistic.")
+            raise ReplicateError(" ".join(reports))
+        reports.append(f"Those are omitted, and {usable.sum():,} of {len(usable):,} are used.")
+        table, design = table[usable], design.keep(usable)
+    elif not usable.all():
+        which = _components(sound & ~finite.all(axis=0), layout)
+        reports.append(
+            f'So bias and error{which} are NaN; on_failure="omit" drops such replicates.'
+        )
+    warn(" ".join(reports))
+    return table, design, failed
+
+
+def _no_estimate(lost: Array, layout: Layout, missing: Callable[[], Iterable[str]]) -> str:
+    report = f"The estimate{_components(lost, layout)} is itself NaN or infinite"
+    if places := "; ".join(islice(missing(), 4)):
+        return (
+            f"{report}, and the data have missing values: {places}. jackfn drops no rows; "
+            "drop them first, or use a statistic that skips them, such as np.nanmean."
+        )
+    return f"{report}; check the statistic on the full sample."
+
+
+def _components(chosen: Array, layout: Layout) -> str:
+    labels = Units(np.flatnonzero(chosen), layout.label)
+    return f" of {listing(labels)}" if layout.size > 1 else ""

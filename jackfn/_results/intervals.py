@@ -1,0 +1,52 @@
+"""Confidence intervals: their options, quantiles and transforms."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jackfn._base.errors import check_choice, check_level
+from jackfn._base.types import Function
+
+
+class Interval(NamedTuple):
+    """The ends of a confidence interval, each in the structure of the statistic."""
+
+    low: Any
+    high: Any
+
+
+_TRANSFORMS: dict[str, tuple[Function, Function]] = {
+    "log": (np.log, np.exp),
+    "logit": (lambda p: np.log(p) - np.log1p(-p), lambda z: 1 / (1 + np.exp(-z))),
+    "fisher": (np.arctanh, np.tanh),
+}
+
+
+def check_interval(
+    level: float = 0.95, center: str = "estimate", dist: str = "t", transform: Any = None
+) -> None:
+    check_level(level)
+    check_choice("center", center, ("estimate", "average"))
+    check_choice("dist", dist, ("t", "normal"))
+    if transform is not None:
+        inverse_pair(transform)
+
+
+def inverse_pair(transform: Any) -> tuple[Function, Function]:
+    if isinstance(transform, str):
+        check_choice("transform", transform, _TRANSFORMS)
+        return _TRANSFORMS[transform]
+    if isinstance(transform, tuple | list) and [callable(g) for g in transform] == [True, True]:
+        return transform[0], transform[1]
+    raise TypeError(
+        'transform must be "log", "logit", "fisher" or a pair of inverse functions, '
+        "such as (np.sqrt, np.square)."
+    )
+
+
+def critical_value(level: float, df: Any = None) -> Any:
+    """The two-sided quantile of Student's t, or without `df` of the normal distribution."""
+    from scipy import special
+
+    tail = (1 - float(level)) / 2
+    return -special.ndtri(tail) if df is None else -special.stdtrit(df, tail)

@@ -1,0 +1,216 @@
+"""Plots with matplotlib, which loads on first use. Users' labels are drawn as plain text."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.errors import check_choice
+from jackfn._base.types import Array
+from jackfn._results.estimates import Estimates
+from jackfn._results.summary import short
+
+_MAX_POINTS = 3000
+_MAX_SERIES = 6
+_MAX_TICKS = 30
+_NAMED = 3
+
+
+def plot_result(kind: str, numbers: Estimates, labels: Sequence[str], ax: Any) -> Any:
+    plots = {
+        "influence": _influence,
+        "histogram": _histogram,
+        "intervals": _intervals,
+        "correlation": _correlation,
+    }
+    check_choice("kind", kind, plots)
+    numbers.require_real("A plot")
+    if kind != "correlation":
+        numbers.estimate  # noqa: B018 (raises, before a figure is made, if there is none)
+    ax = _axes(ax)
+    with np.errstate(all="ignore"):
+        plots[kind](ax, numbers, labels)
+    return ax
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib: pip install matplotlib, or install jackfn with its extra [plot]."
+        ) from error
+    return plt.subplots(figsize=(7, 4), layout="constrained")[1]
+
+
+def _text(label: Any) -> str:
+    if isinstance(label, range):
+        label = f"{label.start}-{label.stop - 1}"
+    return short(str(label).removesuffix(" 00:00:00"), 24).replace("$", r"\$")
+
+
+def _series(numbers: Estimates) -> Iterator[tuple[str, Array]]:
+    """The pseudo-values of the first components, standardised if they must share an axis."""
+    columns = numbers.pseudo_values.T
+    for place, column in enumerate(columns[:_MAX_SERIES]):
+        column = np.where(np.isfinite(column), column, np.nan)
+        present = column[~np.isnan(column)]
+        if len(columns) > 1 and len(present):
+            column = (column - present.mean()) / (present.std() or 1)
+        yield f"C{place}", column
+
+
+def _finish_series(ax: Any, labels: Sequence[str], title: str) -> str:
+    """Add the title and legend, and return the name of the values' axis."""
+    from matplotlib.patches import Patch
+
+    if len(labels) == 1:
+        ax.set_title(title)
+        return "pseudo-value"
+    shown = min(len(labels), _MAX_SERIES)
+    ax.set_title(title + f" (first {shown} of {len(labels):,} components)" * (shown < len(labels)))
+    handles = [Patch(color=f"C{place}") for place in range(shown)]
+    legend = ax.legend(
+        handles, ["-"] * shown, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
+    for place, text in enumerate(legend.get_texts()):  # a legend would skip a label such as "_x"
+        text.set_text(_text(labels[place]))
+    return "pseudo-value, standardised"
+
+
+def _influence(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+    units, count = numbers.design.units, len(numbers.table)
+    centre = numbers.estimate[0] if len(labels) == 1 else 0
+    extremes = []
+    for colour, values in _series(numbers):
+        if count <= _MAX_POINTS:
+            ax.plot(values, "o", color=colour, markersize=5 if count < 100 else 2)
+        else:
+            _band(ax, np.arange(count), values, values, colour)
+        distance = np.nan_to_num(np.abs(values - centre))
+        top = np.argpartition(-distance, min(_NAMED, count - 1))[:_NAMED]
+        extremes += [(distance[unit], unit, values[unit], colour) for unit in top if distance[unit]]
+    ax.axhline(centre, color="0.4", linewidth=0.8)
+    ax.margins(0.04, 0.1)
+    _name_extremes(ax, sorted(extremes, reverse=True), units)
+    if count <= _MAX_TICKS:
+        names = [_text(unit) for unit in units]
+        slanted = {"rotation": 45, "ha": "right"} if sum(map(len, names)) > 60 else {}
+        ax.set_xticks(range(count), names, **slanted)
+    else:
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set_xlabel(f"{numbers.design.noun} left out" + ", by position" * (count > _MAX_TICKS))
+    ax.set_ylabel(_finish_series(ax, labels, "Influence"))
+
+
+def _band(
+    ax: Any, x: Array, low: Array, high: Array, colour: str, label: str | None = None
+) -> None:
+    """Too many points to draw: shade the range of each run of them."""
+    starts = np.linspace(0, len(x), 400, endpoint=False).astype(int)
+    ends = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    ax.fill_between(x[starts], *ends, step="post", color=colour, alpha=0.35, lw=0, label=label)
+
+
+def _name_extremes(ax: Any, extremes: list[Any], units: Sequence[Any]) -> None:
+    """Name the most extreme units, each once, and where the name would not cover another."""
+    height = np.ptp(ax.get_ylim())
+    taken: list[tuple[float, float]] = []
+    for _, unit, value, colour in extremes:
+        x, y, width = unit / len(units), value / height, 0.05 * len(_text(units[unit])) + 0.02
+        clear = all(x != a and (abs(x - a) > width or abs(y - b) > 0.08) for a, b in taken)
+        if clear and len(taken) < _NAMED:
+            taken.append((x, y))
+            side = -1 if x > 0.5 else 1
+            ax.plot(unit, value, "o", color=colour, markeredgecolor="black", markersize=6)
+            ax.annotate(
+                _text(units[unit]),
+                (unit, value),
+                xytext=(6 * side, 3),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+            )
+
+
+def _histogram(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+    bins = int(np.clip(2 * len(numbers.table) ** (1 / 3), 8, 80))
+    series = [(colour, values[~np.isnan(values)]) for colour, values in _series(numbers)]
+    series = [(colour, values) for colour, values in series if len(values)]
+    low, high = (
+        min((v.min() for _, v in series), default=0),
+        max((v.max() for _, v in series), default=0),
+    )
+    pad = max(1e-9 * abs(high), 0.5 * (low == high))
+    for colour, values in series:
+        counts, edges = np.histogram(values, bins, (low - pad, high + pad))
+        ax.stairs(counts, edges, color=colour, fill=len(labels) == 1, linewidth=1.5, alpha=0.8)
+    if len(labels) == 1:
+        ax.axvline(numbers.estimate[0], color="black", linewidth=1, label="estimate")
+        ax.legend(frameon=False)
+    if len(numbers.table) > _MAX_POINTS and ax.patches:
+        ax.set_yscale("log")  # or the tails, which matter most, would not show
+    else:
+        ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.set_ylabel(f"number of {numbers.design.noun}s")
+    ax.set_xlabel(_finish_series(ax, labels, "Pseudo-values"))
+
+
+def _ticks(labels: Sequence[str], most: int = 20) -> tuple[range, list[str]]:
+    places = range(0, len(labels), -(-len(labels) // most))
+    return places, [_text(labels[place]) for place in places]
+
+
+def _intervals(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+    places = np.arange(len(labels))
+    ax.hlines(places, *numbers.interval(0.95, "estimate", "t", None), color="C0")
+    ax.plot(numbers.estimate, places, "o", color="C0", markersize=5 if len(labels) < 50 else 2)
+    ax.set_yticks(*_ticks(labels))
+    ax.set(ylim=(len(labels) - 0.5, -0.5), xlabel="estimate", title="95% intervals")
+    ax.grid(axis="x", alpha=0.3)
+    ax.locator_params(axis="x", nbins=6)
+
+
+def _correlation(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+    correlation = numbers.cov / np.outer(numbers.se, numbers.se)
+    image = ax.imshow(correlation, vmin=-1, vmax=1, cmap="RdBu_r", interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="correlation")
+    ax.set_xticks(*_ticks(labels, 12), rotation=45, ha="right", rotation_mode="anchor")
+    ax.set_yticks(*_ticks(labels, 12))
+    ax.set_title("Correlation of the estimates")
+    for (row, column), value in np.ndenumerate(correlation if len(labels) <= 6 else []):
+        colour = "white" if abs(value) > 0.6 else "black"
+        ax.text(column, row, f"{value:z.2f}", ha="center", va="center", color=colour, size="small")
+
+
+def plot_prediction(value: Array, low: Array, high: Array, truth: Array, ax: Any) -> Any:
+    ax, order = _axes(ax), np.argsort(value)
+    value, low, high, truth = value[order], low[order], high[order], truth[order]
+    places, covered = np.arange(len(value)), (low <= truth) & (truth <= high)
+    bounded = np.isfinite(low).all() and np.isfinite(high).all()
+    if bounded and len(value) > 400:
+        _band(ax, places, low, high, "C0", "interval")
+    elif bounded:
+        width = np.clip(300 / len(value), 1, 6)
+        ax.vlines(places, low, high, color="C0", alpha=0.35, linewidth=width, label="interval")
+    every = slice(None, None, -(-len(value) // 500))
+    ax.plot(places[every], value[every], color="C0", linewidth=1, label="prediction")
+    size = 4 if len(value) < 200 else 2
+    for chosen, style, name in ((covered, "ko", "inside"), (~covered, "C3X", "outside")):
+        shown = places[every][chosen[every]]
+        ax.plot(
+            shown,
+            truth[shown],
+            style,
+            markersize=size + 2 * (name == "outside"),
+            label=f"truth, {name}",
+        )
+    title = f"{covered.sum():,} of {len(value):,} true values inside ({covered.mean():.1%})"
+    ax.set_title(title + "; intervals unbounded" * (not bounded))
+    thinned = f" (points: 1 in {every.step:,})" * (every.step > 1)
+    ax.set(xlabel=f"new rows, ordered by prediction{thinned}", ylabel="target")
+    ax.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax

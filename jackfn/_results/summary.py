@@ -1,0 +1,96 @@
+"""The table that shows a result, as text, HTML or a data frame."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+from jackfn._base.types import Array
+
+_MAX_ROWS = 12
+_MAX_LABEL = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """`columns` holds estimate, bias, se, low and high, with a number for each component."""
+
+    title: str
+    labels: Sequence[str]
+    columns: dict[str, Array]
+    notes: Sequence[str]
+
+    def text(self) -> str:
+        rows = self._cells()
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in rows
+        ]
+        return "\n".join([self.title, *lines, *self.notes])
+
+    def html(self) -> str:
+        def cell(tag: str, text: str, side: str = "right") -> str:
+            return f'<{tag} style="text-align:{side};padding:0.2em 0.7em">{_as_text(text)}</{tag}>'
+
+        head, *body = self._cells()
+        rows = (
+            cell("th", row[0], "left") + "".join(cell("td", text) for text in row[1:])
+            for row in body
+        )
+        return (
+            f"<div><p><b>{_as_text(self.title)}</b></p>"
+            '<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
+            f"<thead><tr>{''.join(cell('th', text) for text in head)}</tr></thead>"
+            f"<tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
+            f"{''.join(f'<p><small>{_as_text(note)}</small></p>' for note in self.notes)}</div>"
+        )
+
+    def frame(self, index: Any = None) -> Any:
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: pip install pandas") from error
+        if index is None:
+            index = pd.Index(list(self.labels), name="component")
+        return pd.DataFrame(self.columns, index.copy(), copy=True)
+
+    def _cells(self) -> list[list[str]]:
+        count, half = len(self.labels), _MAX_ROWS // 2
+        head = ["", "estimate", "bias", "SE", "95% interval"]
+        if count <= _MAX_ROWS:
+            return [head, *map(self._row, range(count))]
+        gap = [f"... {count - 2 * half:,} more", "", "", "", ""]
+        return [
+            head,
+            *map(self._row, range(half)),
+            gap,
+            *map(self._row, range(count - half, count)),
+        ]
+
+    def _row(self, place: int) -> list[str]:
+        estimate, bias, se, low, high = (column[place] for column in self.columns.values())
+        number = _formatter(estimate, se)
+        interval = "" if isinstance(estimate, complex) else f"[{number(low)}, {number(high)}]"
+        if abs(bias) < 1e-9 * abs(se):  # rounding, as in the bias of a mean
+            bias = 0
+        return [short(self.labels[place]), number(estimate), f"{bias:.3g}", f"{se:.4g}", interval]
+
+
+def short(label: Any, limit: int = _MAX_LABEL) -> str:
+    """A label on one line, without control characters, and cut in the middle if it is long."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(label))
+    return text if len(text) <= limit else f"{text[: limit // 2 - 1]}...{text[2 - limit // 2 :]}"
+
+
+def _formatter(estimate: complex, se: float) -> Callable[[Any], str]:
+    """Show enough digits that the ends of an interval differ."""
+    ratio = abs(estimate) / se if se > 0 else 0
+    digits = min(3 + int(math.log10(ratio)), 15) if 100 < ratio < math.inf else 4
+    return lambda value: f"{value:.{digits}g}"
+
+
+def _as_text(text: str) -> str:
+    # Notebooks typeset whatever stands between two dollar signs in one element.
+    return escape(text).replace("$", "<span>$</span>")

@@ -1,0 +1,224 @@
+"""How replicates combine. Every scheme supplies coefficients to these few formulas.
+
+With t the estimate, t_m a replicate and h = n / (rows dropped), a pseudo-value is t - u_m, where
+u_m = (h - 1)(t_m - t). Within a stratum the bias is the weighted mean of u, and the variance is
+the weighted mean of (u - bias)^2 / (h - 1). Strata add up.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, is_a
+from jackfn._data.sample import plain
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Sequence[Any]):
+    """Names that are made only when someone looks: `name(place)` for each of `places`."""
+
+    places: range | Array
+    name: Callable[[int], Any]
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, place: Any) -> Any:
+        return plain(self.name(int(self.places[place])))
+
+    def __iter__(self) -> Iterator[Any]:
+        source: Any = getattr(self.name, "__self__", None)
+        if isinstance(self.places, range) and (
+            type(source) is range or is_a(source, "pandas", "Index")
+        ):
+            yield from source  # far quicker than one by one
+        else:
+            yield from map(self.__getitem__, range(len(self)))
+
+    def take(self, places: Array) -> "Units":
+        return Units(places if isinstance(self.places, range) else self.places[places], self.name)
+
+
+def named(labels: Sequence[Any]) -> Units:
+    return Units(range(len(labels)), labels.__getitem__)
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    """Coefficients for some replicates. Weights are relative, and `None` means equal ones."""
+
+    h: Any
+    members: Array | None = None
+    mean_weights: Array | None = None
+    variance_weights: Array | None = None
+    correction: float = 1.0
+
+    @property
+    def places(self) -> Any:
+        """The index of its replicates in a table."""
+        return ... if self.members is None else self.members
+
+    def select(self, table: Array) -> Any:
+        return table[self.places]
+
+    def mean(self, values: Array) -> Any:
+        if self.mean_weights is None:
+            return values.mean(axis=0)
+        return self.mean_weights @ values / self.mean_weights.sum()
+
+    def keep(self, usable: Array) -> "Stratum":
+        own = self.select(usable)
+        h, mean_weights, variance_weights = (
+            values[own] if isinstance(values, np.ndarray) else values
+            for values in (self.h, self.mean_weights, self.variance_weights)
+        )
+        members = None if self.members is None else (np.cumsum(usable) - 1)[self.members[own]]
+        return Stratum(h, members, mean_weights, variance_weights, self.correction)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A scheme applied to a sample, without the data. `df=None` asks for Satterthwaite's.
+
+    `membership` is a checksum of which rows make up each unit, where the units' names do not say.
+    """
+
+    scheme: str
+    noun: str
+    n: int
+    df: float | None
+    units: Units
+    strata: tuple[Stratum, ...]
+    membership: int = 0
+
+    def describe(self, places: Any) -> str:
+        """Some units, for a message: "row 7" or "groups 'a', 'b'"."""
+        plural = "s" * (len(places) > 1)
+        return f"{self.noun}{plural} {listing(self.units.take(np.asarray(places)))}"
+
+    def keep(self, usable: Array) -> "Design":
+        """The design of the usable replicates, whose weights grow to make up for the others."""
+        kept = np.flatnonzero(usable)
+        df = self.df
+        if df is not None and self.strata[0].variance_weights is None:
+            df = min(df, len(kept) - len(self.strata))
+        strata = tuple(stratum.keep(usable) for stratum in self.strata)
+        return replace(self, df=df, units=self.units.take(kept), strata=strata)
+
+    def matches(self, other: "Design") -> bool:
+        return self is other or (
+            (self.noun, self.df, len(self.strata)) == (other.noun, other.df, len(other.strata))
+            and (self.n != other.n or self.membership == other.membership)
+            and all(
+                np.array_equal(value, vars(theirs)[name])
+                for ours, theirs in zip(self.strata, other.strata)
+                for name, value in vars(ours).items()
+            )
+            and tuple(self.units) == tuple(other.units)
+        )
+
+    def _shifts(self, table: Array, estimate: Array) -> Iterator[tuple[Stratum, Array]]:
+        """Each stratum's u."""
+        for stratum in self.strata:
+            shifts = stratum.select(table) - estimate
+            shifts *= np.reshape(stratum.h - 1, (-1, 1))
+            yield stratum, shifts
+
+    def _spreads(
+        self, table: Array, estimate: Array, mse: bool
+    ) -> Iterator[tuple[Stratum, Array, Any]]:
+        """Each stratum's centred u, and the factors that its squares carry in the variance."""
+        for stratum, shifts in self._shifts(table, estimate):
+            if not mse:
+                shifts -= stratum.mean(shifts)
+            weights = stratum.variance_weights
+            share = 1 / len(shifts) if weights is None else weights / weights.sum()
+            yield stratum, shifts, stratum.correction * share / (stratum.h - 1)
+
+    def pseudo_values(self, table: Array, estimate: Array) -> Array:
+        values = np.empty_like(table, np.result_type(table, estimate))
+        for stratum, shifts in self._shifts(table, estimate):
+            values[stratum.places] = estimate - shifts
+        return values
+
+    def bias(self, table: Array, estimate: Array) -> Any:
+        return sum(stratum.mean(shifts) for stratum, shifts in self._shifts(table, estimate))
+
+    def variances(self, table: Array, estimate: Array, mse: bool) -> Any:
+        """Each stratum's part of each component's variance."""
+        [stratum, *others] = self.strata
+        if not others and stratum.mean_weights is None:
+            scale = stratum.correction * (stratum.h - 1) / len(table)
+            return scale * _sum_of_squares(table, estimate if mse else None)[None]
+        return np.array([_squares(u, f) for _, u, f in self._spreads(table, estimate, mse)])
+
+    def contributions(self, table: Array, estimate: Array, mse: bool) -> Array:
+        """Each replicate's part of each component's variance."""
+        parts = np.empty(table.shape)
+        for stratum, u, factor in self._spreads(table, estimate, mse):
+            parts[stratum.places] = np.reshape(factor, (-1, 1)) * np.abs(u) ** 2
+        return parts
+
+    def cov(self, table: Array, estimate: Array, mse: bool) -> Array:
+        parts = (outer_sum(u, factor) for _, u, factor in self._spreads(table, estimate, mse))
+        total = next(parts)
+        for part in parts:
+            total += part
+        return total
+
+    def dispersion(self, table: Array, estimate: Array, mse: bool) -> Array:
+        self.require_one_stratum()
+        [(stratum, u, _)] = self._spreads(table, estimate, mse)
+        weights = stratum.mean_weights
+        share = 1 / len(u) if weights is None else weights / weights.sum()
+        return outer_sum(u, stratum.correction * share)
+
+    def require_one_stratum(self) -> None:
+        if len(self.strata) > 1:
+            raise ValueError(
+                "Pseudo-values of several samples or strata have no common dispersion. "
+                "Use cov (or jack_cov), the covariance of the estimate."
+            )
+
+    def satterthwaite(self, variances: Array) -> Any:
+        df = np.array([[stratum.h - 1] for stratum in self.strata])  # h is a sample's size
+        shares = variances / variances.sum(axis=0)
+        return np.where(variances.any(axis=0), 1 / (shares**2 / df).sum(axis=0), df.sum())
+
+    def acceleration(self, table: Array, estimate: Array) -> Any:
+        second = third = 0
+        for stratum, u, _ in self._spreads(table, estimate, mse=False):
+            h = np.reshape(stratum.h, (-1, 1))
+            second += stratum.mean(u**2 / h)
+            third -= stratum.mean(u**3 / h**2)
+        return third / (6 * second**1.5)
+
+
+def outer_sum(rows: Array, weights: Any) -> Array:
+    """The weighted sum of each row's outer product with itself; exactly Hermitian."""
+    scaled = rows * np.sqrt(np.reshape(weights, (-1, 1)))
+    if scaled.dtype.kind != "c":
+        return np.asarray(scaled.T @ scaled)
+    product = scaled.T @ scaled.conj()
+    return np.asarray((product + product.conj().T) / 2)
+
+
+def _sum_of_squares(table: Array, about: Array | None) -> Any:
+    """About a point, or else the mean. It works in blocks, so a large table needs no copy."""
+    some = table[:: 1 + len(table) // 1024]
+    centre = np.add.reduce(some) / len(some) if about is None else about
+    sums, squares, rows = 0, 0, max(2**15 // table.shape[1], 1)
+    for start in range(0, len(table), rows):
+        block = table[start : start + rows] - centre
+        sums, squares = sums + np.einsum("ij->j", block), squares + _squares(block, 1)
+    # The centre is only near the mean, and the sum of the deviations shows by how much.
+    return np.maximum(squares - (about is None) * np.abs(sums) ** 2 / len(table), 0)
+
+
+def _squares(rows: Array, weights: Any) -> Any:
+    if np.ndim(weights):
+        return weights @ np.abs(rows) ** 2
+    return weights * np.einsum("ij,ij->j", rows, rows.conj()).real

@@ -1,0 +1,72 @@
+"""What a scheme is, and the default one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jackfn._base.types import Array, Call
+from jackfn._data.containers import is_collection
+from jackfn._data.sample import Sample
+from jackfn._schemes.design import Design, Stratum, named
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A scheme applied to a sample: the calls to make, and the design that combines them.
+
+    Where replicates only drop rows, and no row is dropped twice, `owners` gives for each part of
+    the sample the replicate that drops each row (`None` if replicate i drops row i). Such a plan
+    can be traced.
+
+    `without` also takes several units at once, if they are multiples of `stride` (0: never).
+    A plan is `rescaled` if the statistic gets weights or proportions that make up for the loss.
+    """
+
+    design: Design
+    whole: Callable[[], Call]
+    without: Callable[[Any], Call]
+    owners: Mapping[int | str, Array | None] | None = None
+    stride: int = 1
+    rescaled: bool = False
+
+
+class Scheme(ABC):
+    """What one replicate leaves out. Pass it to a factory as `delete=`."""
+
+    @abstractmethod
+    def _plan(self, sample: Sample) -> Plan: ...
+
+    def _rows_behind(self, replicates: int) -> int:
+        """How many rows give this many replicates, for `from_replicates`."""
+        raise ValueError(
+            f"from_replicates cannot tell the design of {self!r} without the data. It takes "
+            "by_block, and by_group with an array of labels."
+        )
+
+    def __repr__(self) -> str:
+        name = type(self).__name__.replace("By", "by_").lower()
+        given = {k[1:]: v for k, v in vars(self).items() if v is not None and v is not False}
+        return f"{name}({', '.join(f'{k}={_brief(v)}' for k, v in given.items())})"
+
+
+def _brief(value: Any) -> str:
+    if is_collection(value):
+        return f"<{len(value):,} values>"
+    return "<generator>" if hasattr(value, "bit_generator") else repr(value)
+
+
+class ByRow(Scheme):
+    def _plan(self, sample: Sample) -> Plan:
+        n = sample.n
+        require_two(n, "row")
+        design = Design("one row", "row", n, n - 1, named(sample.index()), (Stratum(n),))
+        return Plan(design, sample.whole, sample.without, dict.fromkeys(sample.parts))
+
+    def _rows_behind(self, replicates: int) -> int:
+        return replicates
+
+
+def require_two(count: int, noun: str, remedy: str = "Give it more data.") -> None:
+    if count < 2:
+        raise ValueError(f"The jackknife needs at least two {noun}s, and got {count}. {remedy}")

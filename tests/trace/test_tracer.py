@@ -1,0 +1,278 @@
+"""The tracer's safeguards, and the corpus of everyday statistics."""
+
+import contextlib
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from corpus import CORPUS
+from pytest import approx
+from support import assert_same_replicates, plain_loop, traced
+
+from jackfn import ReplicateError, TraceError, by_block, by_group, jack_se, jackknife
+from jackfn._trace import core
+from jackfn._trace.arrays import Rows
+
+
+def test_the_corpus_agrees_with_the_loop_and_mostly_traces():
+    looped = []
+    for f, make in CORPUS:
+        data = make(120, np.random.default_rng(0))
+        try:
+            found = traced(f, *data)
+        except TraceError:
+            looped.append(f.__name__)
+            found = jackknife(f)(*data)._numbers.table
+        # An optimiser turns the last digit of the means into its own tolerance.
+        share = 1e-4 if f.__name__ == "exponential_fit" else 1e-8
+        assert_same_replicates(found, plain_loop(f, *data), share)
+    assert len(CORPUS) >= 50 and len(looped) <= 0.2 * len(CORPUS), looped
+
+
+WRONG_MEANS = {
+    "divides by n": lambda op, x: np.sum(x) / (x.count() + 1),
+    "spread 1% off": lambda op, x: x.full.mean() + 1.01 * (np.sum(x) / x.count() - x.full.mean()),
+    "no spread": lambda op, x: 0 * np.sum(x) + x.full.mean(),
+    "wrong for extreme rows": lambda op, x: (
+        np.sum(x) / x.count() + (np.sum(x > 14) < (x.full > 14).sum()) * -1e-6
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WRONG_MEANS)
+def test_a_planted_wrong_rule_is_caught(name, rng, monkeypatch):
+    x = 10 + rng.normal(size=100_000)
+    se = jack_se(np.mean, engine="trace")
+    assert se(x) == approx(x.std(ddof=1) / math.sqrt(len(x)))
+    monkeypatch.setitem(core.RULES, (Rows, np.mean), WRONG_MEANS[name])
+    with pytest.raises(TraceError, match="disagreed with a real call"):
+        se(x)
+
+
+def swallows(x):
+    with contextlib.suppress(BaseException):
+        return np.asarray(x).var()
+    return x.var()
+
+
+def sorts_in_place(x):
+    x.sort()
+    return x[:5].mean()
+
+
+def changes_a_view(x):
+    column = x[:, None]
+    column -= 1
+    return x.mean()
+
+
+STOPS = [
+    (lambda x: np.asarray(x).mean(), "np.asarray"),
+    (lambda x: sum(x), "iterates"),
+    (lambda x: np.sum(x, where=x > 0), "where"),
+    (lambda x: np.unique(x).mean(), "unique"),
+    (lambda x: np.exp(x - x.mean()).mean(), "no polynomial"),
+    (lambda x: (x[1:] * x[:-1]).mean(), "different places"),
+    (lambda x: np.abs(x[:, None] - x).mean(), "each row with every other"),
+    (lambda x: (x - float(x.mean())).max(), "replay"),
+    (lambda x: x.astype(np.float32).sum(), "float32"),
+    (lambda x: x.mean() * (2 if type(x) is np.ndarray else 1), "disagreed"),
+    (lambda x: np.cov(x, -(x**3)).argmin(), "rounding decides"),
+    (swallows, "np.asarray"),
+    (sorts_in_place, "sort"),
+    (changes_a_view, "in place"),
+]
+
+
+@pytest.mark.parametrize("f, reason", STOPS)
+@pytest.mark.filterwarnings("ignore:The standard error is zero")
+def test_what_has_no_rule_loops_and_says_why(f, reason, rng):
+    x = rng.normal(size=500)
+    result = jackknife(f)(x)
+    assert result.engine == "loop" and reason in result.engine_reason
+    assert_same_replicates(result.replicates[:, None], plain_loop(f, x))
+    with pytest.raises(TraceError):
+        jackknife(f, engine="trace")(x)
+
+
+def test_auto_goes_by_fixed_counts(rng):
+    def engine(f, n, **options):
+        result = jackknife(f, **options)(rng.normal(size=n))
+        assert bool(result.engine_reason) == (result.engine == "loop")
+        return result.engine
+
+    assert [engine(np.mean, n) for n in (499, 500)] == ["loop", "trace"]
+    assert [engine(lambda x: float(x.mean()), n) for n in (500, 20_000)] == ["loop", "trace"]
+    assert [engine(np.mean, 1500, delete=by_block(size=3, overlap=o)) for o in (True, False)] == [
+        "loop",
+        "trace",
+    ]
+
+
+def test_a_million_rows_in_groups_take_a_few_calls(rng):
+    d, groups, calls = rng.gamma(2, size=(10**6, 2)), rng.integers(10_000, size=10**6), []
+    ratio = lambda d: calls.append(1) or d[:, 0].mean() / d[:, 1].mean()  # noqa: E731
+    result = jackknife(ratio, delete=by_group(groups))(d)
+    top, bottom = (column.sum() - np.bincount(groups, column) for column in d.T)
+    assert result.engine == "trace" and len(calls) <= 5
+    assert_same_replicates(result.replicates[:, None], (top / bottom)[:, None], 1e-6)
+
+
+@pytest.mark.parametrize("mean", [np.mean, lambda x: x.sum() / len(x)])
+def test_centring_data_with_a_large_offset_needs_no_real_calls(mean, real_calls, rng):
+    def third_moment(x):
+        return ((x - mean(x)) ** 3).mean()
+
+    x = rng.normal(size=300)
+    assert_same_replicates(traced(third_moment, x + 1e6), plain_loop(third_moment, x), 1e-6)
+    assert not real_calls
+
+
+def test_a_fit_by_groups_of_many_sizes(rng):
+    def line(x, y):
+        return np.linalg.lstsq(np.column_stack([np.ones(len(x)), x]), y)[0]
+
+    data, groups = rng.normal(size=(2, 6000)), rng.integers(600, size=6000)
+    found = traced(line, *data, delete=by_group(groups))
+    assert_same_replicates(found, plain_loop(line, *data, groups=groups))
+
+
+def test_threads_share_the_chunks_of_small_matrices(rng):
+    def f(X):
+        return np.linalg.eigvalsh(np.cov(X.T))
+
+    X, some = rng.normal(size=(40_000, 3)), range(0, 40_000, 997)
+    assert_same_replicates(traced(f, X)[some], np.array([f(np.delete(X, i, 0)) for i in some]))
+
+
+def test_statements(real_calls, rng):
+    def in_place(d):
+        d = d.copy()
+        d["r"] = d.x - d.x.mean()
+        d["r"] *= 2
+        x = alias = d.x.to_numpy() * 1
+        x -= x.mean()
+        weights = np.ones(2)
+        scaled = d[["x", "r"]].var().to_numpy() * weights
+        weights[:] = 0
+        return (alias**2).sum(), scaled
+
+    def fills_an_array(d):
+        out = np.zeros(2)
+        out[0] = d.x.mean()
+        out += d.x.std()
+        return out
+
+    d = pd.DataFrame({"x": rng.normal(size=60)})
+    for f in in_place, fills_an_array:
+        assert_same_replicates(traced(f, d), plain_loop(f, d))
+    assert not real_calls and list(d) == ["x"]
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda d: d[:, 0].mean(),
+        lambda d: d.var(0),
+        lambda d: np.corrcoef(d.T)[0, 1],
+        lambda d: ((d - d.mean(0)) ** 3).sum(0),
+        lambda d: np.polyfit(d[:, 1], d[:, 0], 1),
+        lambda d: np.linalg.solve(d.T @ d, d.sum(0)),
+    ],
+)
+def test_only_an_outlier_gets_a_real_call(f, real_calls, rng):
+    d = rng.normal(size=(200, 2))
+    d[17, 0] = 1e15
+    assert traced(f, d)[17] == approx(np.ravel(f(np.delete(d, 17, 0))), rel=1e-12)
+    assert real_calls == [17]
+
+
+def definite(d):
+    try:
+        np.linalg.cholesky(np.cov(d.lone.to_numpy(), d.y))
+    except np.linalg.LinAlgError:
+        return 0.0
+    return d.y.mean()
+
+
+def weighted_if_possible(d):
+    try:
+        np.average(d.y, weights=d.lone)
+    except ZeroDivisionError:
+        return 0.0
+    return d.y.mean()
+
+
+def sorts_the_means(d):
+    means = d.groupby("g").y.mean()
+    means.sort_values(inplace=True)
+    return means.iloc[-1]
+
+
+def normalises_an_alias(d):
+    alias = means = np.abs(d[["y", "tenths"]].to_numpy()).mean(0)
+    alias /= float(alias.sum())
+    return means
+
+
+def groups_and_then_assigns(d):
+    grouped = d.groupby("g")
+    d["y"] = d.tenths
+    return grouped.y.mean()
+
+
+def splits_and_then_doubles(d):
+    means = d[["y", "tenths"]].to_numpy().mean(0)
+    first = np.split(means, 2)[0]
+    means *= 2
+    return first
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda d: d.y.mean() / len(d.lone.value_counts()),
+        lambda d: len(np.bincount(d.lone)) + d.y.mean(),
+        lambda d: np.linalg.eigvals(np.corrcoef(d.y, d.tenths)),
+        lambda d: np.linalg.eigh(np.corrcoef(d.y, d.tenths))[1],
+        lambda d: int(d.tenths.sum() * 10),
+        lambda d: (d.tenths.sum() * 5).round(),
+        lambda d: [d.tenths.sum() >= k / 10 for k in range(-150, 150, 7)],
+        lambda d: d.groupby(d.y > d.y.quantile(0.97)).tenths.skew().clip(-1, 1).sum(),
+        lambda d: d.y.clip(upper=d.tenths.where(d.g > 0) + d.y.mean()).mean(),
+        lambda d: d.y.clip(d.y.quantile(0.9), d.y.quantile(0.1)).mean(),
+        lambda d: (d.g // d.g.min()).clip(0, 5).sum(),
+        lambda d: d.g.astype("u1").max().item() * 200 + d.y.mean(),
+        lambda d: float(d.y[d.g > 0].size ** 12),
+        lambda d: d.groupby("g").tenths.agg([("y", "mean")]),
+        lambda d: np.einsum("i,ij->", d.g.to_numpy("i1"), 50 * d[["g", "lone"]].to_numpy("i1")),
+        definite,
+        weighted_if_possible,
+        sorts_the_means,
+        normalises_an_alias,
+        groups_and_then_assigns,
+        splits_and_then_doubles,
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_traps_give_the_loops_answer_without_the_checks(f, real_calls, rng):
+    d = pd.DataFrame({"y": rng.normal(size=100), "tenths": rng.normal(size=100).round(1)})
+    d = d.assign(g=rng.integers(3, size=100), lone=1 * (d.index == 3))
+    try:
+        found = traced(f, d)
+    except TraceError:
+        found = jackknife(f, engine="loop")(d)._numbers.table
+    assert_same_replicates(found, plain_loop(f, d))
+
+
+def test_a_step_that_is_not_returned_can_still_fail(real_calls):
+    with pytest.raises(ReplicateError, match="row 99"):
+        traced(lambda x: (x[x > 98].max(), x.mean())[1], np.arange(100.0))
+
+
+def test_a_kept_stand_in_says_what_it_is(rng):
+    kept = []
+    jack_se(lambda x: kept.append(x) or x.mean(), engine="trace")(rng.normal(size=9))
+    with pytest.raises(TraceError, match="kept after"):
+        kept[1].mean()
