@@ -14,21 +14,19 @@ from jackfn import datasets
 from jackfn._base.errors import JackknifeWarning, ReplicateError, TraceError
 from jackfn._closures.diagnose import jack_diagnose
 from jackfn._closures.factories import (
+    average,
+    dispersion,
+    jack_average,
     jack_bias,
     jack_ci,
     jack_cov,
+    jack_dispersion,
+    jack_pseudo_values,
     jack_replicates,
     jack_se,
     jackknife,
 )
 from jackfn._closures.jack_me import jack_me
-from jackfn._closures.leeuw import (
-    average,
-    dispersion,
-    jack_average,
-    jack_dispersion,
-    jack_pseudo_values,
-)
 from jackfn._predict.jackknife_plus import jack_predict
 from jackfn._predict.linear import least_squares, polynomial
 from jackfn._predict.validation import cross_validate

@@ -7,14 +7,16 @@ from typing import Any, Protocol, TypeVar, Unpack, overload
 
 from jackfn._closures.diagnose import jack_diagnose
 from jackfn._closures.factories import (
+    jack_average,
     jack_bias,
     jack_ci,
     jack_cov,
+    jack_dispersion,
+    jack_pseudo_values,
     jack_replicates,
     jack_se,
     jackknife,
 )
-from jackfn._closures.leeuw import jack_average, jack_dispersion, jack_pseudo_values
 from jackfn._closures.naming import MISSING, Derived, P, R, check_call, name_of, with_options
 from jackfn._loop.options import Keywords, Options
 
