@@ -7,10 +7,10 @@
 Start with `jackknife`, which gives everything at once, or decorate your statistic with `jack_me`.
 The `by_*` schemes leave out more than single rows, `jack_diagnose` tells whether the jackknife
 suits a statistic, and `cross_validate` and `jack_predict` do the same work for prediction.
-`python -m jackfn` gives a short tour.
+`jackfn.textbook` has the definitions on one page, and `python -m jackfn` gives a short tour.
 """
 
-from jackfn import datasets
+from jackfn import datasets, textbook
 from jackfn._base.errors import JackknifeWarning, ReplicateError, TraceError
 from jackfn._closures.diagnose import jack_diagnose
 from jackfn._closures.factories import (
@@ -68,4 +68,5 @@ __all__ = [
     "jackknife",
     "least_squares",
     "polynomial",
+    "textbook",
 ]

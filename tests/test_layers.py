@@ -1,0 +1,50 @@
+"""The shape of the package: folders in layers, and imports that run one way."""
+
+import ast
+import graphlib
+from collections import Counter
+from pathlib import Path
+
+import jackfn
+
+# From the top down. Each imports only from those after it.
+LAYERS = "_predict _closures _results _trace _loop _schemes _data _base".split()
+PACKAGE = Path(jackfn.__file__).parent
+FILES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports(module):
+    for node in ast.walk(ast.parse(FILES[module].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in FILES)
+        elif isinstance(node, ast.ImportFrom) and node.module in FILES:
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in FILES else node.module for name in names)
+
+
+def depth(module):
+    folder = [*module.split("."), ""][1]
+    return LAYERS.index(folder) if folder in LAYERS else -1
+
+
+def test_each_layer_imports_only_from_below():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    assert not [(a, b) for a in FILES for b in imports(a) if depth(b) < depth(a)]
+
+
+def test_imports_run_one_way():
+    graph = {module: set(imports(module)) for module in FILES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == FILES.keys()
+
+
+def test_each_file_has_its_own_name_and_says_its_job():
+    names = Counter(path.name for path in FILES.values())
+    assert {name for name in names if names[name] > 1} == {"__init__.py"}
+    assert all(ast.get_docstring(ast.parse(path.read_text())) for path in FILES.values())
+
+
+def test_the_textbook_stands_alone():
+    assert not list(imports("jackfn.textbook"))
