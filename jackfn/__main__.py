@@ -1,18 +1,18 @@
 """A short tour: `python -m jackfn`."""
 
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
 from jackfn import datasets, jack_me, jackknife
+from jackfn._base.types import Array
 
 
 def _tour() -> None:
     rng = np.random.default_rng(0)
 
     @jack_me
-    def singular_values(rows: Any) -> Any:
+    def singular_values(rows: list[Array]) -> Array:
         return np.linalg.svd(rows, compute_uv=False)
 
     x = list(rng.standard_normal((100, 4)))

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Collection, Sequence
 from numbers import Real
 from types import FrameType
-from typing import Any
 
 from jackfn._base.types import is_integer
 
@@ -37,7 +36,7 @@ def warn(message: str) -> None:
     warnings.warn(message, JackknifeWarning, stacklevel=level)
 
 
-def listing(items: Sequence[Any], limit: int = 5) -> str:
+def listing(items: Sequence[object], limit: int = 5) -> str:
     """The first few items, for a message."""
     shown = ", ".join(repr(items[i]) for i in range(min(limit, len(items))))
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
@@ -48,18 +47,18 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(f"{name}={value!r} is unknown; use one of {listing(list(choices), 9)}.")
 
 
-def check_count(name: str, value: Any, least: int = 1) -> None:
+def check_count(name: str, value: object, least: int = 1) -> None:
     if not is_integer(value):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
 
 
-def check_flag(name: str, value: Any) -> None:
+def check_flag(name: str, value: object) -> None:
     if value not in (True, False):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
 
 
-def check_level(level: Any) -> None:
+def check_level(level: object) -> None:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ValueError(f"level must lie between 0 and 1, as 0.95 does for 95%; got {level!r}.")

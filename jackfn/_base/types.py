@@ -1,8 +1,8 @@
 """Type aliases, and tests for the types of libraries that jackfn never imports itself."""
 
 import sys
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import toolz
@@ -10,6 +10,14 @@ import toolz
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Function: TypeAlias = Callable[..., Any]
 Call: TypeAlias = tuple[list[Any], dict[str, Any]]
+# One place, such as a row's or a unit's, or an array of several.
+Places: TypeAlias = int | Array
+# A name such as "log", or a function and its inverse.
+Transform: TypeAlias = str | Sequence[Function]
+Seed: TypeAlias = (
+    "int | np.integer[Any] | Sequence[int] | Array | np.random.SeedSequence"
+    " | np.random.BitGenerator | np.random.Generator | np.random.RandomState | None"
+)
 
 compose: Callable[..., Function] = toolz.compose  # toolz ships no types
 
@@ -36,7 +44,7 @@ def is_sparse(value: object) -> bool:
     return is_a(value, "scipy.sparse", "sparray", "spmatrix")
 
 
-def is_integer(value: object) -> bool:
+def is_integer(value: object) -> TypeGuard[int]:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 

@@ -111,10 +111,12 @@ class _Case:
         except Exception:
             return np.full(self.result._layout.size, np.nan)
 
-    def name(self, component: Any) -> str:
+    def name(self, component: int | np.intp) -> str:
         layout = self.result._layout
         return (
-            "the statistic" if layout.size == 1 else f"component {short(layout.label(component))}"
+            "the statistic"
+            if layout.size == 1
+            else f"component {short(layout.label(int(component)))}"
         )
 
 
@@ -194,7 +196,7 @@ def _dominant_unit(case: _Case) -> Iterator[str]:
     if share := case.shares[unit, component]:
         yield (
             f"{share:.0%} of the variance of {case.name(component)} comes from "
-            f"{numbers.design.describe([unit])}; without it, the estimate goes from "
+            f"{numbers.design.describe([int(unit)])}; without it, the estimate goes from "
             f"{numbers.estimate[component]:.4g} to {numbers.table[unit, component]:.4g}. Check its "
             "data. If they are right, report both values, or use a more robust statistic."
         )

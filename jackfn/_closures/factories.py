@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._base.types import Function, compose
+from jackfn._base.types import Function, Transform, compose
 from jackfn._closures.naming import factory, interval_factory
 from jackfn._closures.one_pass import leave_out
 from jackfn._data.structure import square
@@ -116,7 +116,7 @@ def jack_ci(
     level: float = 0.95,
     center: str = "estimate",
     dist: str = "t",
-    transform: Any = None,
+    transform: Transform | None = None,
     **options: Any,
 ) -> Callable[..., Interval]:
     """The confidence interval `(low, high)`.

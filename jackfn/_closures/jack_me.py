@@ -54,7 +54,7 @@ def jack_me(
 ) -> Jacked[P, T]: ...
 @overload
 def jack_me(*, into: Namespace | None = None, **options: Unpack[Keywords]) -> _Decorator: ...
-def jack_me(f: Any = MISSING, /, into: Any = None, **options: Any) -> Any:
+def jack_me(f: Any = MISSING, /, into: Namespace | None = None, **options: Any) -> Any:
     """The statistic, still callable, with its whole jackknife as attributes.
 
     They are `pseudo_values`, `average`, `dispersion`, `replicates`, `bias`, `cov`, `se`, `ci`,

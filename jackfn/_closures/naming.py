@@ -19,7 +19,7 @@ P = ParamSpec("P")
 R = TypeVar("R", covariant=True)
 
 
-def name_of(f: Any) -> str:
+def name_of(f: object) -> str:
     """A valid identifier for any callable."""
     while isinstance(f, partial) and not hasattr(f, "__name__"):
         f = f.func
@@ -51,7 +51,7 @@ class Derived(Generic[P, R]):
     def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
         return self._call(*args, **kwargs)
 
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
         """As a method, bind the statistic first: `self` is not data."""
         if instance is None or not isinstance(self.__wrapped__, FunctionType | Derived):
             return self
@@ -73,7 +73,7 @@ class Derived(Generic[P, R]):
         return partial(self._make, **self._options), (_picklable(self.__wrapped__),)
 
     @cached_property
-    def _twin(self) -> Any:
+    def _twin(self) -> Function:
         """The statistic under a name that pickle can find, when a decorator has taken its own.
 
         A copy rather than a reference lets cloudpickle still send a REPL's function by value.
@@ -86,7 +86,7 @@ class Derived(Generic[P, R]):
         return twin
 
 
-def _holder(f: Any) -> tuple[Any, str]:
+def _holder(f: object) -> tuple[Derived[..., Any] | None, str]:
     """The `Derived` that stands where pickle would look for `f`, and the path to it."""
     path = getattr(f, "__qualname__", "")
     found = _find(getattr(f, "__module__", ""), path)
@@ -192,7 +192,7 @@ def with_options(make: Any, own: list[inspect.Parameter]) -> Any:
 
 
 def check_call(
-    name: str, f: Any, misplaced: tuple[Any, ...], options: dict[str, Any], own: list[str]
+    name: str, f: object, misplaced: tuple[object, ...], options: dict[str, Any], own: list[str]
 ) -> None:
     if misplaced or not (f is MISSING or callable(f)):
         raise TypeError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._base.types import Array, is_a, is_pandas, is_sparse
+from jackfn._base.types import Array, Places, is_a, is_pandas, is_sparse
 from jackfn._data.widening import widen, widen_polars
 
 _ATOMS = frozenset({float, int, bool, str, np.float64, np.int64, type(None)})
@@ -27,7 +27,7 @@ class Container:
     def whole(self) -> Any:
         return self.take(np.arange(self.n))
 
-    def without(self, rows: int | Array) -> Any:
+    def without(self, rows: Places) -> Any:
         kept = np.ones(self.n, bool)
         kept[rows] = False
         return self.take(kept.nonzero()[0])
@@ -44,7 +44,7 @@ class _Array(Container):
     def whole(self) -> Any:
         return self.data.copy(order="K")
 
-    def without(self, rows: int | Array) -> Any:
+    def without(self, rows: Places) -> Any:
         if isinstance(rows, int):
             return np.concatenate((self.data[:rows], self.data[rows + 1 :]))
         return super().without(rows)
@@ -65,7 +65,7 @@ class _Sequence(Container):
     def take(self, rows: Array) -> Any:
         return _like(self.data, [self.data[row] for row in rows.tolist()])
 
-    def without(self, rows: int | Array) -> Any:
+    def without(self, rows: Places) -> Any:
         if isinstance(rows, int):
             return self.data[:rows] + self.data[rows + 1 :]
         return super().without(rows)

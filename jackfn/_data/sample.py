@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, Call, is_a, is_na, is_pandas
+from jackfn._base.types import Array, Call, Places, is_a, is_na, is_pandas
 from jackfn._data.containers import Container, container, is_collection
 
 
@@ -53,7 +53,7 @@ class Sample:
     def whole(self) -> Call:
         return self.call({key: part.whole() for key, part in self.parts.items()})
 
-    def without(self, rows: int | Array) -> Call:
+    def without(self, rows: Places) -> Call:
         return self.call({key: part.without(rows) for key, part in self.parts.items()})
 
     def take(self, rows: Array) -> Call:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import namedtuple
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from numbers import Number
@@ -44,7 +44,7 @@ class Leaf:
     shape: tuple[int, ...]
     is_complex: bool = False
     axes: tuple[Any, ...] = ()
-    name: Any = None
+    name: Hashable = None
     epsilon: float = EPSILON
 
     @property
@@ -177,7 +177,7 @@ class Branch:
 Layout: TypeAlias = Leaf | Branch
 
 
-def layout_of(value: Any) -> Layout:
+def layout_of(value: object) -> Layout:
     layout = _describe(value, depth=0)
     if not layout.size:
         raise ValueError("The value holds no numbers; the statistic must return at least one.")
@@ -203,7 +203,7 @@ def _describe(value: Any, depth: int) -> Layout:
     return Branch(kind_of(value), {key: _describe(part, depth + 1) for key, part in parts.items()})
 
 
-def kind_of(value: Any) -> type:
+def kind_of(value: object) -> type:
     if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
         return type(value)
     return dict if isinstance(value, Mapping) else list if isinstance(value, list) else tuple
@@ -222,7 +222,7 @@ def parts_of(value: Any) -> Mapping[Any, Any] | None:
     return None
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, Number | np.bool_) or getattr(value, "shape", None) == ()
 
 
@@ -256,7 +256,7 @@ def square(layout: Layout, matrix: Array) -> Any:
     return matrix
 
 
-def _has(what: str, own: Any, other: Any) -> str:
+def _has(what: str, own: Iterable[Hashable], other: Iterable[Hashable]) -> str:
     """Describe labels, with those that the other side lacks first."""
     shared = set(other)
     return f"has {what} {listing(sorted(own, key=shared.__contains__), 8)}"

@@ -51,7 +51,9 @@ def _install() -> None:
     _installed.enter_context(warnings.catch_warnings())
     show = warnings.showwarning
 
-    def route(message: Any, category: Any, filename: str, lineno: int, *rest: Any) -> None:
+    def route(
+        message: Warning | str, category: type[Warning], filename: str, lineno: int, *rest: Any
+    ) -> None:
         held = getattr(_thread, "held", None)
         if held is None:
             show(message, category, filename, lineno, *rest)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
 from jackfn._base.errors import check_choice, check_flag
-from jackfn._base.types import is_integer
+from jackfn._base.types import Transform, is_integer
 from jackfn._schemes.scheme import Scheme
 
 HELP = """
@@ -36,13 +36,13 @@ class IntervalKeywords(Keywords, total=False):
     level: float
     center: Literal["estimate", "average"]
     dist: Literal["t", "normal"]
-    transform: Any
+    transform: Transform | None
 
 
 @dataclass(frozen=True)
 class Options:
     delete: Scheme | None = None
-    per_row: Any = ()
+    per_row: Sequence[str] = ()  # one name becomes a tuple
     mse: bool = False
     on_failure: str = "warn"
     engine: str = "auto"

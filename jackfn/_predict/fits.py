@@ -15,7 +15,7 @@ from jackfn._data.sample import Sample, missing_rows
 from jackfn._loop.options import Options
 from jackfn._loop.workers import batches
 from jackfn._predict.folds import Folds
-from jackfn._predict.learners import fitter, predictions, targets
+from jackfn._predict.learners import Learner, fitter, predictions, targets
 from jackfn._predict.linear import LinearModel, NoShortcut, as_linear
 
 
@@ -40,13 +40,13 @@ class Fits:
         return values
 
 
-def fit_all(learner: Any, sample: Sample) -> Function:
+def fit_all(learner: Learner, sample: Sample) -> Function:
     args, kwargs = sample.whole()
     model: Function = fitter(learner)(*args, **kwargs)
     return model
 
 
-def fit_folds(learner: Any, sample: Sample, folds: Folds, options: Options, keep: bool) -> Fits:
+def fit_folds(learner: Learner, sample: Sample, folds: Folds, options: Options, keep: bool) -> Fits:
     """With `keep`, the fitted models are kept for new rows."""
     count, reason = len(folds.tests), 'engine="loop" was asked for'
     if options.engine != "loop":
@@ -67,7 +67,7 @@ def fit_folds(learner: Any, sample: Sample, folds: Folds, options: Options, keep
     return Fits(count, held_out, models, reason=reason)
 
 
-def _shortcut(learner: Any, sample: Sample, folds: Folds, options: Options) -> Fits:
+def _shortcut(learner: Learner, sample: Sample, folds: Folds, options: Options) -> Fits:
     linear, y = as_linear(learner, sample), targets(sample)
     if not folds.leave_one_out:
         raise NoShortcut("the folds are not single rows")
@@ -94,7 +94,7 @@ def _shortcut(learner: Any, sample: Sample, folds: Folds, options: Options) -> F
 
 
 def _refit(
-    learner: Any,
+    learner: Learner,
     sample: Sample,
     folds: Folds,
     chosen: Sequence[int],
@@ -119,7 +119,12 @@ def _refit(
 
 
 def _fit_fold(
-    fit: Function, sample: Sample, train: Function, tests: Any, keep: bool, fold: int
+    fit: Function,
+    sample: Sample,
+    train: Function,
+    tests: Sequence[Array] | Array,
+    keep: bool,
+    fold: int,
 ) -> tuple[Any, Array]:
     args, kwargs = sample.take(train(fold))
     model, test = fit(*args, **kwargs), tests[fold]

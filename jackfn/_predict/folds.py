@@ -1,15 +1,17 @@
 """Folds: which rows each fit sees, and which it is tested on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jackfn._base.errors import check_count, listing
-from jackfn._base.types import Array, is_integer
+from jackfn._base.types import Array, Seed, is_integer
 from jackfn._data.sample import Sample
+from jackfn._schemes.design import Design
 from jackfn._schemes.labels import members, others
 from jackfn._schemes.partitions import ByBlock, ByGroup
 from jackfn._schemes.scheme import ByRow, Scheme, require_two
@@ -23,7 +25,7 @@ class Folds:
     """
 
     train: Callable[[int], Array]
-    tests: Any
+    tests: Sequence[Array] | Array
     name: Callable[[int], str]
     leave_one_out: bool = False
     clusters: Array | None = None
@@ -33,7 +35,7 @@ class Folds:
         return np.arange(len(self.tests)) if self.leave_one_out else np.concatenate(self.tests)
 
 
-def checked(folds: Any, rng: Any) -> Any:
+def checked(folds: Any, rng: Seed) -> Any:
     """The `folds` option, in a form that can be used again and again."""
     if rng is not None and not is_integer(folds):
         raise ValueError(
@@ -59,7 +61,7 @@ def checked(folds: Any, rng: Any) -> Any:
     return folds
 
 
-def folds_of(sample: Sample, folds: Any, rng: Any) -> Folds:
+def folds_of(sample: Sample, folds: Any, rng: Seed) -> Folds:
     n = sample.n
     require_two(n, "row")
     if hasattr(folds, "split"):
@@ -89,7 +91,7 @@ def folds_of(sample: Sample, folds: Any, rng: Any) -> Folds:
     return Folds(partial(others, codes), members(codes), "fold {}".format)
 
 
-def bootstrap(n: int, bags: int, rng: Any) -> Folds:
+def bootstrap(n: int, bags: int, rng: Seed) -> Folds:
     """Bootstrap samples, each tested on the rows that it missed."""
     require_two(n, "row")
     train = partial(_bag, int(np.random.default_rng(rng).integers(2**63)), n)
@@ -101,7 +103,7 @@ def _bag(seed: int, n: int, bag: int) -> Array:
     return np.random.default_rng([seed, bag]).integers(n, size=n)
 
 
-def _unit(design: Any, fold: int) -> str:
+def _unit(design: Design, fold: int) -> str:
     return f"fold {fold} (without {design.describe([fold])})"
 
 
@@ -126,7 +128,7 @@ def _listed(pairs: list[Any], n: int) -> Folds:
     return Folds(trains.__getitem__, tests, "fold {}".format, single)
 
 
-def _row_numbers(given: Any, n: int) -> Array:
+def _row_numbers(given: ArrayLike, n: int) -> Array:
     rows = np.asarray(given)
     if (
         rows.ndim != 1

@@ -6,18 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from jackfn._base.errors import check_choice, check_count, check_level, listing, warn
-from jackfn._base.types import Array, Function
+from jackfn._base.types import Array, Function, Seed
 from jackfn._closures.naming import Derived, derive
 from jackfn._data.sample import Sample
 from jackfn._loop.options import Options
 from jackfn._predict.fits import Fits, fit_all, fit_folds
 from jackfn._predict.folds import Folds, bootstrap, checked, folds_of
 from jackfn._predict.learners import (
+    Columns,
+    Learner,
     columns_of,
     fitter,
     new_rows,
@@ -27,6 +29,9 @@ from jackfn._predict.learners import (
 )
 from jackfn._results import plots
 from jackfn._results.intervals import critical_value
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _METHODS = ("plus", "minmax", "plain", "t", "t_median")
 # Numbers in one piece of the new-by-training matrix. Real models cost a call each for every piece.
@@ -40,7 +45,7 @@ class Prediction(NamedTuple):
     low: Array
     high: Array
 
-    def plot(self, y: Any, ax: Any = None) -> Any:
+    def plot(self, y: Any, ax: "Axes | None" = None) -> "Axes":
         """Draw the intervals against the true values `y` with matplotlib, and return the Axes."""
         truth = np.asarray(y, float).ravel()
         if truth.shape != self.value.shape or not len(truth) or np.isnan(truth).any():
@@ -51,11 +56,11 @@ class Prediction(NamedTuple):
 
 
 def jack_predict(
-    learner: Any,
+    learner: Learner,
     method: str = "plus",
     folds: Any = None,
     bags: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     df: float | None = None,
     *,
     per_row: str | Sequence[str] = (),
@@ -158,7 +163,7 @@ class Predictor:
 
     _method: str
     _df: float | None
-    _columns: Any
+    _columns: Columns
     _model: Function
     _fits: Fits
     _residuals: Array
@@ -240,7 +245,7 @@ class Predictor:
         return low, np.partition(residuals + values, place, axis=1)[:, place]
 
 
-def _rank(level: Any, n: int) -> int:
+def _rank(level: float, n: int) -> int:
     """ceil(level (n + 1)), for the decimal that was typed: in floats 0.55 * 100 is above 55."""
     exact = Fraction(str(level))
     rank = math.ceil(exact * (n + 1))

@@ -1,8 +1,8 @@
 """Learners, which are functions `fit(X, y) -> predict` or scikit-learn estimators, and their data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,18 @@ from jackfn._data.containers import Container, container, is_collection
 from jackfn._data.sample import Sample, missing_rows, sample_of
 
 
-def fitter(learner: Any) -> Function:
+class Estimator(Protocol):
+    """A scikit-learn estimator."""
+
+    def fit(self, X: Any, y: Any) -> Any: ...
+    def get_params(self) -> dict[str, Any]: ...
+
+
+Learner: TypeAlias = Function | Estimator
+Columns: TypeAlias = list[Any] | tuple[int, ...] | None
+
+
+def fitter(learner: Learner) -> Function:
     """The function `fit(X, y) -> predict` of any learner."""
     if isinstance(learner, type) and hasattr(learner, "fit"):
         raise TypeError(f"Pass an estimator, not its class: {learner.__name__}().")
@@ -27,7 +38,7 @@ def fitter(learner: Any) -> Function:
     return partial(_fit_function, learner)
 
 
-def _fit_clone(estimator: Any, /, *args: Any, **kwargs: Any) -> Any:
+def _fit_clone(estimator: object, /, *args: Any, **kwargs: Any) -> Any:
     from sklearn.base import clone
 
     model = clone(estimator)
@@ -45,7 +56,7 @@ def _fit_function(fit: Function, /, *args: Any, **kwargs: Any) -> Any:
     return predict
 
 
-def training_sample(X: Any, y: Any, kwargs: dict[str, Any], per_row: tuple[str, ...]) -> Sample:
+def training_sample(X: Any, y: Any, kwargs: dict[str, Any], per_row: Sequence[str]) -> Sample:
     if not is_collection(y):
         raise TypeError(f"y must hold one target for each row, but is a {type(y).__name__}.")
     if absent := [name for name in per_row if name not in kwargs]:
@@ -90,7 +101,7 @@ def _unstacked(values: Array) -> Array:
     return values[:, 0] if values.shape[1:] == (1,) else values
 
 
-def columns_of(data: Any) -> Any:
+def columns_of(data: Any) -> Columns:
     """A list of the columns' names, or the shape of a row, or `None` if rows have no one shape."""
     names = data if isinstance(data, dict) else getattr(data, "columns", None)
     names = getattr(getattr(data, "dtype", None), "names", None) or names
@@ -102,17 +113,17 @@ def columns_of(data: Any) -> Any:
         return None
 
 
-def new_rows(data: Any, columns: Any) -> Container:
+def new_rows(data: Any, columns: Columns) -> Container:
     """The rows to predict, which must have the columns of the training rows."""
     rows = container(data, "X_new")
     found = columns_of(rows.data)
     if columns is not None and found != columns and rows.n:
-        found, columns = (
+        given, wanted = (
             f"the columns {listing(c, 12)}" if isinstance(c, list) else f"unnamed rows of shape {c}"
             for c in (found, columns)
         )
         raise ValueError(
-            f"X_new has {found}, but the training data have {columns}. "
+            f"X_new has {given}, but the training data have {wanted}. "
             "Give the same columns, in the same order."
         )
     return rows

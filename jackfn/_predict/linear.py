@@ -47,7 +47,7 @@ class Features:
     """The columns that a linear model is linear in: X itself, or the powers of x, scaled."""
 
     degree: int | None
-    shift: Any = 0.0
+    shift: float | Array = 0.0
     scale: float = 1.0
 
     def __call__(self, X: Any) -> Array:
@@ -74,7 +74,7 @@ class LinearModel:
     """Predicts `intercept + features(X) @ slopes`; one column for each fit, if there are many."""
 
     _features: Features
-    _intercept: Any
+    _intercept: float | Array
     _slopes: Array
 
     def __repr__(self) -> str:
@@ -94,12 +94,12 @@ class _Problem:
     centred: Array
     means: Array
     y: Array
-    y_mean: Any
+    y_mean: float | Array
     weights: Array
     matrix: Array
     rhs: Array
 
-    def model(self, slopes: Array, y_mean: Any) -> LinearModel:
+    def model(self, slopes: Array, y_mean: float | Array) -> LinearModel:
         return LinearModel(self.features, y_mean - self.means @ slopes, slopes)
 
 

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, Function, read_only
+from jackfn._base.types import Array, Function, Seed, read_only
 from jackfn._closures.naming import Derived, derive
 from jackfn._loop.options import Options
 from jackfn._predict.fits import fit_folds
 from jackfn._predict.folds import checked, folds_of
-from jackfn._predict.learners import fitter, targets, training_sample
+from jackfn._predict.learners import Learner, fitter, targets, training_sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,10 +35,10 @@ class CrossValidation:
 
 
 def cross_validate(
-    learner: Any,
+    learner: Learner,
     folds: Any = None,
     loss: Function | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     *,
     per_row: str | Sequence[str] = (),
     engine: Literal["auto", "loop", "trace"] = "auto",

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from jackfn._base.memory import require_memory
-from jackfn._base.types import Array
+from jackfn._base.types import Array, Function, Transform
 from jackfn._results.intervals import critical_value, inverse_pair
 from jackfn._schemes.design import Design
 
@@ -59,7 +58,7 @@ class Estimates:
 
     @cached_property
     @quietly
-    def _variances(self) -> tuple[Array, Any]:
+    def _variances(self) -> tuple[Array, float | Array]:
         """Each stratum's variances, in units that keep the squares within the range of floats."""
         variances = self.design.variances(self.table, self.centre, self.mse)
         total = variances.sum(axis=0)
@@ -75,7 +74,7 @@ class Estimates:
 
     @property
     @quietly
-    def df(self) -> Any:
+    def df(self) -> float | Array:
         return self.design.df or self.design.satterthwaite(self._variances[0])
 
     @cached_property
@@ -103,11 +102,15 @@ class Estimates:
     @property
     def lost_in_rounding(self) -> Array:
         """The components whose error is no more than rounding the replicates would give."""
-        gain = sum(s.h.mean() - 1 if np.ndim(s.h) else s.h - 1 for s in self.design.strata)
+        gain = sum(
+            s.h.mean() - 1 if isinstance(s.h, np.ndarray) else s.h - 1 for s in self.design.strata
+        )
         return np.asarray(self.se <= 2 * self.epsilon * np.abs(self.centre) * np.sqrt(gain))
 
     @quietly
-    def interval(self, level: float, center: str, dist: str, transform: Any) -> tuple[Array, Array]:
+    def interval(
+        self, level: float, center: str, dist: str, transform: Transform | None
+    ) -> tuple[Array, Array]:
         self.require_real("An interval")
         if transform is None:
             middle = self.estimate if center == "estimate" else self.average
@@ -156,7 +159,7 @@ def _nan_if_infinite(values: Array) -> Array:
     return values
 
 
-def _on_arrays(g: Any) -> Any:
+def _on_arrays(g: Function) -> Function:
     """`g` for each number of an array, so that `math.log` serves as well as `np.log`."""
     quick = isinstance(g, np.ufunc) or getattr(g, "__module__", None) == inverse_pair.__module__
     return g if quick else np.vectorize(g, otypes=[float])

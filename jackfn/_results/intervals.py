@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jackfn._base.errors import check_choice, check_level
-from jackfn._base.types import Function
+from jackfn._base.types import Array, Function, Transform
 
 
 class Interval(NamedTuple):
@@ -23,7 +23,10 @@ _TRANSFORMS: dict[str, tuple[Function, Function]] = {
 
 
 def check_interval(
-    level: float = 0.95, center: str = "estimate", dist: str = "t", transform: Any = None
+    level: float = 0.95,
+    center: str = "estimate",
+    dist: str = "t",
+    transform: Transform | None = None,
 ) -> None:
     check_level(level)
     check_choice("center", center, ("estimate", "average"))
@@ -32,7 +35,7 @@ def check_interval(
         inverse_pair(transform)
 
 
-def inverse_pair(transform: Any) -> tuple[Function, Function]:
+def inverse_pair(transform: Transform) -> tuple[Function, Function]:
     if isinstance(transform, str):
         check_choice("transform", transform, _TRANSFORMS)
         return _TRANSFORMS[transform]
@@ -44,7 +47,7 @@ def inverse_pair(transform: Any) -> tuple[Function, Function]:
     )
 
 
-def critical_value(level: float, df: Any = None) -> Any:
+def critical_value(level: float, df: float | Array | None = None) -> Any:
     """The two-sided quantile of Student's t, or without `df` of the normal distribution."""
     from scipy import special
 

@@ -1,7 +1,7 @@
 """Plots with matplotlib, which loads on first use. Users' labels are drawn as plain text."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from jackfn._base.types import Array
 from jackfn._results.estimates import Estimates
 from jackfn._results.summary import short
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MAX_POINTS = 3000
 _MAX_SERIES = 6
 _MAX_TICKS = 30
 _NAMED = 3
 
 
-def plot_result(kind: str, numbers: Estimates, labels: Sequence[str], ax: Any) -> Any:
+def plot_result(kind: str, numbers: Estimates, labels: Sequence[str], ax: "Axes | None") -> "Axes":
     plots = {
         "influence": _influence,
         "histogram": _histogram,
@@ -33,7 +36,7 @@ def plot_result(kind: str, numbers: Estimates, labels: Sequence[str], ax: Any) -
     return ax
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: "Axes | None") -> "Axes":
     if ax is not None:
         return ax
     try:
@@ -45,7 +48,7 @@ def _axes(ax: Any) -> Any:
     return plt.subplots(figsize=(7, 4), layout="constrained")[1]
 
 
-def _text(label: Any) -> str:
+def _text(label: object) -> str:
     if isinstance(label, range):
         label = f"{label.start}-{label.stop - 1}"
     return short(str(label).removesuffix(" 00:00:00"), 24).replace("$", r"\$")
@@ -62,7 +65,7 @@ def _series(numbers: Estimates) -> Iterator[tuple[str, Array]]:
         yield f"C{place}", column
 
 
-def _finish_series(ax: Any, labels: Sequence[str], title: str) -> str:
+def _finish_series(ax: "Axes", labels: Sequence[str], title: str) -> str:
     """Add the title and legend, and return the name of the values' axis."""
     from matplotlib.patches import Patch
 
@@ -80,7 +83,7 @@ def _finish_series(ax: Any, labels: Sequence[str], title: str) -> str:
     return "pseudo-value, standardised"
 
 
-def _influence(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+def _influence(ax: "Axes", numbers: Estimates, labels: Sequence[str]) -> None:
     units, count = numbers.design.units, len(numbers.table)
     centre = numbers.estimate[0] if len(labels) == 1 else 0
     extremes = []
@@ -97,7 +100,9 @@ def _influence(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
     _name_extremes(ax, sorted(extremes, reverse=True), units)
     if count <= _MAX_TICKS:
         names = [_text(unit) for unit in units]
-        slanted = {"rotation": 45, "ha": "right"} if sum(map(len, names)) > 60 else {}
+        slanted: dict[str, Any] = (
+            {"rotation": 45, "ha": "right"} if sum(map(len, names)) > 60 else {}
+        )
         ax.set_xticks(range(count), names, **slanted)
     else:
         ax.xaxis.set_major_formatter("{x:,.0f}")
@@ -106,7 +111,7 @@ def _influence(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
 
 
 def _band(
-    ax: Any, x: Array, low: Array, high: Array, colour: str, label: str | None = None
+    ax: "Axes", x: Array, low: Array, high: Array, colour: str, label: str | None = None
 ) -> None:
     """Too many points to draw: shade the range of each run of them."""
     starts = np.linspace(0, len(x), 400, endpoint=False).astype(int)
@@ -114,7 +119,9 @@ def _band(
     ax.fill_between(x[starts], *ends, step="post", color=colour, alpha=0.35, lw=0, label=label)
 
 
-def _name_extremes(ax: Any, extremes: list[Any], units: Sequence[Any]) -> None:
+def _name_extremes(
+    ax: "Axes", extremes: list[tuple[float, int, float, str]], units: Sequence[object]
+) -> None:
     """Name the most extreme units, each once, and where the name would not cover another."""
     height = np.ptp(ax.get_ylim())
     taken: list[tuple[float, float]] = []
@@ -134,7 +141,7 @@ def _name_extremes(ax: Any, extremes: list[Any], units: Sequence[Any]) -> None:
             )
 
 
-def _histogram(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+def _histogram(ax: "Axes", numbers: Estimates, labels: Sequence[str]) -> None:
     bins = int(np.clip(2 * len(numbers.table) ** (1 / 3), 8, 80))
     series = [(colour, values[~np.isnan(values)]) for colour, values in _series(numbers)]
     series = [(colour, values) for colour, values in series if len(values)]
@@ -152,7 +159,7 @@ def _histogram(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
     if len(numbers.table) > _MAX_POINTS and ax.patches:
         ax.set_yscale("log")  # or the tails, which matter most, would not show
     else:
-        ax.yaxis.get_major_locator().set_params(integer=True)
+        ax.locator_params(axis="y", integer=True)
     ax.set_ylabel(f"number of {numbers.design.noun}s")
     ax.set_xlabel(_finish_series(ax, labels, "Pseudo-values"))
 
@@ -162,7 +169,7 @@ def _ticks(labels: Sequence[str], most: int = 20) -> tuple[range, list[str]]:
     return places, [_text(labels[place]) for place in places]
 
 
-def _intervals(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+def _intervals(ax: "Axes", numbers: Estimates, labels: Sequence[str]) -> None:
     places = np.arange(len(labels))
     ax.hlines(places, *numbers.interval(0.95, "estimate", "t", None), color="C0")
     ax.plot(numbers.estimate, places, "o", color="C0", markersize=5 if len(labels) < 50 else 2)
@@ -172,7 +179,7 @@ def _intervals(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
     ax.locator_params(axis="x", nbins=6)
 
 
-def _correlation(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
+def _correlation(ax: "Axes", numbers: Estimates, labels: Sequence[str]) -> None:
     correlation = numbers.cov / np.outer(numbers.se, numbers.se)
     image = ax.imshow(correlation, vmin=-1, vmax=1, cmap="RdBu_r", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="correlation")
@@ -184,7 +191,9 @@ def _correlation(ax: Any, numbers: Estimates, labels: Sequence[str]) -> None:
         ax.text(column, row, f"{value:z.2f}", ha="center", va="center", color=colour, size="small")
 
 
-def plot_prediction(value: Array, low: Array, high: Array, truth: Array, ax: Any) -> Any:
+def plot_prediction(
+    value: Array, low: Array, high: Array, truth: Array, ax: "Axes | None"
+) -> "Axes":
     ax, order = _axes(ax), np.argsort(value)
     value, low, high, truth = value[order], low[order], high[order], truth[order]
     places, covered = np.arange(len(value)), (low <= truth) & (truth <= high)
@@ -210,7 +219,7 @@ def plot_prediction(value: Array, low: Array, high: Array, truth: Array, ax: Any
     ax.set_title(title + "; intervals unbounded" * (not bounded))
     thinned = f" (points: 1 in {every.step:,})" * (every.step > 1)
     ax.set(xlabel=f"new rows, ordered by prediction{thinned}", ylabel="target")
-    ax.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+    ax.locator_params(axis="x", integer=True, nbins=6)
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jackfn._base.errors import warn
-from jackfn._base.types import Array, Call, Function, read_only
+from jackfn._base.types import Array, Call, Function, Transform, read_only
 from jackfn._data.structure import Layout, Leaf, layout_of, square
 from jackfn._loop.options import Options
 from jackfn._loop.real_calls import Loop
@@ -18,6 +18,9 @@ from jackfn._results.failures import settle
 from jackfn._results.intervals import Interval, check_interval
 from jackfn._results.summary import Summary
 from jackfn._schemes.design import Design, Units, named
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +101,7 @@ class JackknifeResult:
     def df(self) -> Any:
         """The degrees of freedom of a t interval; under `by_sample`, those of each component."""
         df = self._numbers.df
-        return self._layout.build(df) if np.ndim(df) else df
+        return self._layout.build(df) if isinstance(df, np.ndarray) else df
 
     @cached_property
     def units(self) -> tuple[Any, ...]:
@@ -126,7 +129,7 @@ class JackknifeResult:
         *,
         center: str = "estimate",
         dist: str = "t",
-        transform: Any = None,
+        transform: Transform | None = None,
     ) -> Interval:
         """The interval `(low, high)`: the centre, less and plus a quantile times the error.
 
@@ -157,7 +160,7 @@ class JackknifeResult:
         axes = self._layout.axes if isinstance(self._layout, Leaf) else ()
         return self._summary().frame(axes[0] if len(axes) == 1 else None)
 
-    def plot(self, kind: str = "influence", ax: Any = None) -> Any:
+    def plot(self, kind: str = "influence", ax: "Axes | None" = None) -> "Axes":
         """Draw the result with matplotlib, and return the Axes.
 
         "influence" shows the pseudo-values by unit and names the extreme ones, "histogram" their

@@ -78,13 +78,13 @@ class Summary:
         return [short(self.labels[place]), number(estimate), f"{bias:.3g}", f"{se:.4g}", interval]
 
 
-def short(label: Any, limit: int = _MAX_LABEL) -> str:
+def short(label: object, limit: int = _MAX_LABEL) -> str:
     """A label on one line, without control characters, and cut in the middle if it is long."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(label))
     return text if len(text) <= limit else f"{text[: limit // 2 - 1]}...{text[2 - limit // 2 :]}"
 
 
-def _formatter(estimate: complex, se: float) -> Callable[[Any], str]:
+def _formatter(estimate: complex, se: float) -> Callable[[complex], str]:
     """Show enough digits that the ends of an interval differ."""
     ratio = abs(estimate) / se if se > 0 else 0
     digits = min(3 + int(math.log10(ratio)), 15) if 100 < ratio < math.inf else 4

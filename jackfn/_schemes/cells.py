@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, Call, is_a, is_pandas
+from jackfn._base.types import Array, Call, Places, is_a, is_pandas
 from jackfn._data.sample import Sample
 from jackfn._data.structure import numbers
 from jackfn._schemes.design import Design, Stratum, Units
@@ -70,7 +70,7 @@ def _cell_name(axes: Sequence[Any], cells: Array, unit: int) -> Any:
     return name if len(name) > 1 else name[0]
 
 
-def _without_count(sample: Sample, counts: Array, cells: Array, unit: Any) -> Call:
+def _without_count(sample: Sample, counts: Array, cells: Array, unit: Places) -> Call:
     counts = counts.copy()
     counts.flat[cells[unit]] -= 1
     return _proportions(sample, counts)

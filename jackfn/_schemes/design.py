@@ -7,6 +7,7 @@ the weighted mean of (u - bias)^2 / (h - 1). Strata add up.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -50,18 +51,18 @@ def named(labels: Sequence[Any]) -> Units:
 class Stratum:
     """Coefficients for some replicates. Weights are relative, and `None` means equal ones."""
 
-    h: Any
+    h: float | Array
     members: Array | None = None
     mean_weights: Array | None = None
     variance_weights: Array | None = None
     correction: float = 1.0
 
     @property
-    def places(self) -> Any:
+    def places(self) -> EllipsisType | Array:
         """The index of its replicates in a table."""
         return ... if self.members is None else self.members
 
-    def select(self, table: Array) -> Any:
+    def select(self, table: Array) -> Array:
         return table[self.places]
 
     def mean(self, values: Array) -> Any:
@@ -71,12 +72,18 @@ class Stratum:
 
     def keep(self, usable: Array) -> "Stratum":
         own = self.select(usable)
-        h, mean_weights, variance_weights = (
-            values[own] if isinstance(values, np.ndarray) else values
-            for values in (self.h, self.mean_weights, self.variance_weights)
-        )
+
+        def kept(values: Any) -> Any:
+            return values[own] if isinstance(values, np.ndarray) else values
+
         members = None if self.members is None else (np.cumsum(usable) - 1)[self.members[own]]
-        return Stratum(h, members, mean_weights, variance_weights, self.correction)
+        return Stratum(
+            kept(self.h),
+            members,
+            kept(self.mean_weights),
+            kept(self.variance_weights),
+            self.correction,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +101,7 @@ class Design:
     strata: tuple[Stratum, ...]
     membership: int = 0
 
-    def describe(self, places: Any) -> str:
+    def describe(self, places: Sequence[int] | Array) -> str:
         """Some units, for a message: "row 7" or "groups 'a', 'b'"."""
         plural = "s" * (len(places) > 1)
         return f"{self.noun}{plural} {listing(self.units.take(np.asarray(places)))}"
@@ -129,7 +136,7 @@ class Design:
 
     def _spreads(
         self, table: Array, estimate: Array, mse: bool
-    ) -> Iterator[tuple[Stratum, Array, Any]]:
+    ) -> Iterator[tuple[Stratum, Array, float | Array]]:
         """Each stratum's centred u, and the factors that its squares carry in the variance."""
         for stratum, shifts in self._shifts(table, estimate):
             if not mse:
@@ -147,12 +154,12 @@ class Design:
     def bias(self, table: Array, estimate: Array) -> Any:
         return sum(stratum.mean(shifts) for stratum, shifts in self._shifts(table, estimate))
 
-    def variances(self, table: Array, estimate: Array, mse: bool) -> Any:
+    def variances(self, table: Array, estimate: Array, mse: bool) -> Array:
         """Each stratum's part of each component's variance."""
         [stratum, *others] = self.strata
         if not others and stratum.mean_weights is None:
             scale = stratum.correction * (stratum.h - 1) / len(table)
-            return scale * _sum_of_squares(table, estimate if mse else None)[None]
+            return np.array([scale * _sum_of_squares(table, estimate if mse else None)])
         return np.array([_squares(u, f) for _, u, f in self._spreads(table, estimate, mse)])
 
     def contributions(self, table: Array, estimate: Array, mse: bool) -> Array:
@@ -183,10 +190,11 @@ class Design:
                 "Use cov (or jack_cov), the covariance of the estimate."
             )
 
-    def satterthwaite(self, variances: Array) -> Any:
+    def satterthwaite(self, variances: Array) -> Array:
         df = np.array([[stratum.h - 1] for stratum in self.strata])  # h is a sample's size
         shares = variances / variances.sum(axis=0)
-        return np.where(variances.any(axis=0), 1 / (shares**2 / df).sum(axis=0), df.sum())
+        pooled: Array = 1 / (shares**2 / df).sum(axis=0)
+        return np.where(variances.any(axis=0), pooled, df.sum())
 
     def acceleration(self, table: Array, estimate: Array) -> Any:
         second = third = 0
@@ -197,7 +205,7 @@ class Design:
         return third / (6 * second**1.5)
 
 
-def outer_sum(rows: Array, weights: Any) -> Array:
+def outer_sum(rows: Array, weights: float | Array) -> Array:
     """The weighted sum of each row's outer product with itself; exactly Hermitian."""
     scaled = rows * np.sqrt(np.reshape(weights, (-1, 1)))
     if scaled.dtype.kind != "c":
@@ -218,7 +226,7 @@ def _sum_of_squares(table: Array, about: Array | None) -> Any:
     return np.maximum(squares - (about is None) * np.abs(sums) ** 2 / len(table), 0)
 
 
-def _squares(rows: Array, weights: Any) -> Any:
+def _squares(rows: Array, weights: float | Array) -> Any:
     if np.ndim(weights):
         return weights @ np.abs(rows) ** 2
     return weights * np.einsum("ij,ij->j", rows, rows.conj()).real

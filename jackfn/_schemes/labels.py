@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, is_a, is_pandas, read_only
+from jackfn._base.types import Array, Places, is_a, is_pandas, read_only
 from jackfn._data.containers import is_collection
 from jackfn._data.sample import Sample, missing_rows
 
@@ -64,7 +64,7 @@ def factorize(labels: Any, sample: Sample, what: str) -> tuple[Array, Sequence[A
     return np.array([places[value] for value in values], np.intp), names
 
 
-def others(codes: Array, dropped: int | Array) -> Array:
+def others(codes: Array, dropped: Places) -> Array:
     """The places that hold none of the `dropped` codes."""
     return np.flatnonzero(codes != dropped if np.ndim(dropped) == 0 else ~np.isin(codes, dropped))
 

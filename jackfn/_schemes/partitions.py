@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from jackfn._base.errors import check_count, check_flag
-from jackfn._base.types import Array, Call
+from jackfn._base.types import Array, Call, Places
 from jackfn._data.containers import is_collection
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum, Units, named
@@ -115,11 +115,11 @@ def _partition(
     return Plan(design, sample.whole, without, dict.fromkeys(sample.parts, codes))
 
 
-def _without_group(sample: Sample, codes: Array, groups: Any) -> Call:
+def _without_group(sample: Sample, codes: Array, groups: Places) -> Call:
     return sample.take(others(codes, groups))
 
 
-def _without_window(sample: Sample, size: int, starts: Any) -> Call:
+def _without_window(sample: Sample, size: int, starts: Places) -> Call:
     return sample.without(np.add.outer(starts, np.arange(size)).ravel())
 
 

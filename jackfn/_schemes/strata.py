@@ -1,6 +1,6 @@
 """Independent samples, and the strata of a survey."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, Call, is_a
+from jackfn._base.types import Array, Call, Places, is_a
 from jackfn._data.containers import is_collection
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum, Units, named
@@ -31,7 +31,7 @@ def by_sample() -> Scheme:
 
 
 def by_stratum(
-    strata: Any, groups: Any = None, weights: Any = None, population: Any = None
+    strata: Any, groups: Any = None, weights: Hashable = None, population: Any = None
 ) -> Scheme:
     """Leave out one row, or one cluster of `groups`, from one stratum of a survey.
 
@@ -75,13 +75,15 @@ class BySample(Scheme):
         return Plan(design, sample.whole, partial(_without_sample_rows, sample, owners), owners)
 
 
-def _sample_unit(indexes: dict[Any, Sequence[Any]], edges: Array, unit: int) -> tuple[Any, Any]:
+def _sample_unit(
+    indexes: dict[int | str, Sequence[Any]], edges: Array, unit: int
+) -> tuple[Any, Any]:
     place = np.searchsorted(edges, unit, side="right") - 1
     key = list(indexes)[place]
     return key, indexes[key][unit - edges[place]]
 
 
-def _without_sample_rows(sample: Sample, owners: dict[Any, Array], units: Any) -> Call:
+def _without_sample_rows(sample: Sample, owners: dict[int | str, Array], units: Places) -> Call:
     return sample.call({k: part.take(others(owners[k], units)) for k, part in sample.parts.items()})
 
 
@@ -89,7 +91,7 @@ def _without_sample_rows(sample: Sample, owners: dict[Any, Array], units: Any) -
 class ByStratum(Scheme):
     _strata: Any
     _groups: Any
-    _weights: Any
+    _weights: Hashable
     _population: Any
 
     def _plan(self, sample: Sample) -> Plan:
@@ -131,7 +133,9 @@ class ByStratum(Scheme):
         traceable = dict.fromkeys(sample.parts, owners) if weights is None else None
         return Plan(design, replicate.whole, replicate.without, traceable, rescaled=not traceable)
 
-    def _populations(self, sample: Sample, codes: Array, sizes: Array, names: Any) -> Any:
+    def _populations(
+        self, sample: Sample, codes: Array, sizes: Array, names: Sequence[Hashable]
+    ) -> float | Array:
         if self._population is None:
             return np.inf
         per_row = _floats(self._population, sample, "by_stratum's population")
@@ -193,7 +197,7 @@ class _Reweighted:
         call = self.sample.whole()
         return call if self.weights is None else self._with(call, self.weights.copy())
 
-    def without(self, units: Any) -> Call:
+    def without(self, units: Places) -> Call:
         kept = others(self.owners, units)
         call = self.sample.take(kept)
         if self.weights is None:
@@ -223,7 +227,7 @@ def _like(column: Any, values: Array) -> Any:
     return type(column)(values.tolist()) if isinstance(column, list | tuple) else values
 
 
-def _with_column(data: Any, name: Any, values: Array) -> Any:
+def _with_column(data: Any, name: Hashable, values: Array) -> Any:
     """`data`, which is already a copy, with a column replaced by floats."""
     if is_a(data, "polars", "DataFrame"):
         return data.with_columns(_like(data[name], values))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.errors import check_count
-from jackfn._base.types import Array, compose
+from jackfn._base.types import Array, Seed, compose
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum, Units
 from jackfn._schemes.scheme import Plan, Scheme
@@ -18,7 +18,7 @@ from jackfn._schemes.scheme import Plan, Scheme
 MAX_SUBSETS = 1_000_000
 
 
-def by_subset(d: int, draws: int | None = None, rng: Any = None) -> Scheme:
+def by_subset(d: int, draws: int | None = None, rng: Seed = None) -> Scheme:
     """Leave out `d` rows at a time: every subset, or `draws` random ones seeded by `rng`.
 
     With d between sqrt(n) and n this mends the jackknife of a median or another quantile.
@@ -39,7 +39,7 @@ def by_subset(d: int, draws: int | None = None, rng: Any = None) -> Scheme:
 class BySubset(Scheme):
     _d: int
     _draws: int | None
-    _rng: Any
+    _rng: Seed
 
     def _plan(self, sample: Sample) -> Plan:
         n, d = sample.n, self._d
