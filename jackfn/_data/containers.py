@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from copy import copy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, is_dataclass
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from jackfn._base.types import Array, Places, is_a, is_pandas, is_sparse
 from jackfn._data.widening import widen, widen_polars
 
 _ATOMS = frozenset({float, int, bool, str, np.float64, np.int64, type(None)})
+_SIGNS_OF_ROWS = (
+    "__len__ __iter__ __array__ __arrow_c_stream__ __dataframe__ collect_schema".split()
+)
 _MUTABLE = (np.ndarray, list, dict, set, bytearray)
 
 
@@ -123,11 +127,18 @@ class Columns(Container):
 
 def is_collection(value: object) -> bool:
     """Whether an argument has rows. Scalars, text, `None` and callables do not."""
-    if isinstance(value, np.ndarray):
-        return value.ndim > 0
-    if isinstance(value, str | bytes | np.generic | np.dtype) or callable(value):
+    if isinstance(value, str | bytes | np.dtype) or callable(value):
         return False
-    return isinstance(value, Iterator) or hasattr(value, "__len__")
+    if is_record(value) and not hasattr(value, "__len__"):
+        return False
+    has_rows = any(hasattr(type(value), name) for name in _SIGNS_OF_ROWS)
+    return has_rows and not (hasattr(type(value), "ndim") and np.ndim(cast(Array, value)) == 0)
+
+
+def is_record(value: object) -> bool:
+    """Whether a value is a bag of named fields: a dataclass, namespace or pydantic model."""
+    kind = type(value)
+    return is_dataclass(kind) or kind is SimpleNamespace or hasattr(kind, "model_fields")
 
 
 def container(data: Any, what: str) -> Container:
@@ -150,9 +161,15 @@ def container(data: Any, what: str) -> Container:
             return _sequence(tuple(data) if isinstance(data, tuple) else list(data))
         except RecursionError:
             raise ValueError(f"{what} has rows that contain themselves; flatten them.") from None
+    lazy = next((name for name in ("collect", "compute") if hasattr(type(data), name)), None)
+    remedy = (
+        f"Call .{lazy}() first"
+        if lazy
+        else "Pass data as an array, list, data frame or dict of columns"
+    )
     raise TypeError(
-        f"{what} is a {type(data).__name__}, which has no rows that jackfn can leave out. Pass data "
-        "as an array, list, data frame or dict of columns, and pass a constant by keyword."
+        f"{what} is a {type(data).__name__}, which has no rows that jackfn can leave out. "
+        f"{remedy}, and pass a constant by keyword."
     )
 
 

@@ -138,7 +138,9 @@ def plain(label: Any) -> Any:
     """A label as users would type it: 3 rather than `np.int64(3)`."""
     if type(label) is tuple:
         return tuple(map(plain, label))
-    return label.item() if isinstance(label, np.number | np.bool_ | np.character) else label
+    return (
+        label.item() if isinstance(label, np.generic) and label.dtype.kind in "biufcSU" else label
+    )
 
 
 def _name(key: int | str) -> str:

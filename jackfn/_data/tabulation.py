@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array, is_a, is_pandas
+from jackfn._data.labelling import ROWS_PER_UNIT
+from jackfn._data.numeric import Mismatch, numbers
 from jackfn._data.structure import (
-    ROWS_PER_UNIT,
     Branch,
     Layout,
-    Mismatch,
     Stacked,
     kind_of,
     layout_of,
-    numbers,
     parts_of,
 )
 
@@ -41,11 +40,13 @@ def tabulate(values: Any) -> tuple[Layout, Array]:
         return first, numbers(values).reshape(-1, first.size)
     first = layout_of(next((value for value in values if value is not None), None))
     try:
-        return first, np.array([first.flatten(value) for value in values])
+        table = np.array([first.flatten(value) for value in values])
     except Mismatch as mismatch:
         raise ValueError(
             "One value {} where the first {}; all must have one structure.".format(*mismatch.args)
         ) from None
+    settled, kept = first.settled(table)
+    return settled, table[:, kept]
 
 
 def _first(values: Any) -> Layout:

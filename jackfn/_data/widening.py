@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._base.types import is_a
+from jackfn._base.types import Array, is_a
 
 _NULLABLE = {"Float32": "Float64", "float[pyarrow]": "double[pyarrow]"}
 
@@ -25,13 +25,25 @@ def widen(data: Any) -> Any:
     """An array, a sparse matrix or a pandas object, itself if nothing in it is narrow."""
     if not is_a(data, "pandas", "DataFrame"):
         wide = _wide(data.dtype)
-        return data if wide == data.dtype else data.astype(wide)
+        if wide == data.dtype:
+            return data
+        return _widen_records(data, wide) if getattr(wide, "names", None) else data.astype(wide)
     narrow = [place for place, dtype in enumerate(data.dtypes) if _wide(dtype) != dtype]
     if narrow:
         data = data.copy(deep=False)
     for place in narrow:
         data.isetitem(place, widen(data.iloc[:, place]))
     return data
+
+
+def _widen_records(data: Array, wide: np.dtype[np.void]) -> Array:
+    """Field by field if a field is more than its bytes, as the scaled ones of a FITS table are."""
+    names, stored = wide.names or (), np.asarray(data)
+    if all(data[name].dtype == stored[name].dtype for name in names):
+        return data.astype(wide)
+    fields = {name: widen(np.asarray(data[name])) for name in names}
+    dtype = [(name, field.dtype, field.shape[data.ndim :]) for name, field in fields.items()]
+    return np.rec.fromarrays(list(fields.values()), dtype, data.shape)
 
 
 def widen_polars(data: Any) -> Any:
@@ -42,8 +54,10 @@ def widen_polars(data: Any) -> Any:
             return pl.List(wide(dtype.inner))
         if isinstance(dtype, pl.Array):
             return pl.Array(wide(dtype.inner), dtype.size)
+        if isinstance(dtype, pl.Struct):
+            return pl.Struct({field.name: wide(field.dtype) for field in dtype.fields})
         return pl.Float64 if dtype.is_float() else dtype
 
     if isinstance(data, pl.Series):
         return data.cast(wide(data.dtype))
-    return data.cast({name: wide(dtype) for name, dtype in data.schema.items()})
+    return pl.DataFrame([widen_polars(column) for column in data])  # a name could be a pattern

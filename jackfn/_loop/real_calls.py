@@ -9,7 +9,8 @@ import numpy as np
 
 from jackfn._base.errors import ReplicateError
 from jackfn._base.types import Array, Call, Function
-from jackfn._data.structure import Layout, Mismatch
+from jackfn._data.numeric import Mismatch
+from jackfn._data.structure import Layout
 from jackfn._loop.options import Options
 from jackfn._loop.workers import batches
 from jackfn._schemes.design import Design

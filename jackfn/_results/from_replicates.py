@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import is_pandas
+from jackfn._data.numeric import Mismatch
 from jackfn._data.sample import sample_of
-from jackfn._data.structure import Mismatch
 from jackfn._data.tabulation import tabulate
 from jackfn._loop.options import Options
 from jackfn._results.result import JackknifeResult, conclude

@@ -90,7 +90,7 @@ class JackknifeResult:
     @property
     def acceleration(self) -> Any:
         """The constant that a BCa bootstrap interval needs, for each component."""
-        return self._layout.build(self._numbers.acceleration)
+        return self._layout.without_units().build(self._numbers.acceleration)
 
     @property
     def n(self) -> int:
@@ -101,7 +101,7 @@ class JackknifeResult:
     def df(self) -> Any:
         """The degrees of freedom of a t interval; under `by_sample`, those of each component."""
         df = self._numbers.df
-        return self._layout.build(df) if isinstance(df, np.ndarray) else df
+        return self._layout.without_units().build(df) if isinstance(df, np.ndarray) else df
 
     @cached_property
     def units(self) -> tuple[Any, ...]:
@@ -243,6 +243,9 @@ def conclude(
     missing: Callable[[], Iterable[str]] = tuple,
 ) -> JackknifeResult:
     """Apply the failure rules to a table of replicates, and make it a result."""
+    layout, kept = layout.settled(table)
+    if not kept.all():
+        table, estimate = table[:, kept], None if estimate is None else estimate[kept]
     table, design, failed = settle(table, estimate, layout, design, options.on_failure, missing)
     if estimate is not None and table.dtype != estimate.dtype:
         table, estimate = table.astype(complex), estimate.astype(complex)

@@ -9,8 +9,8 @@ import numpy as np
 
 from jackfn._base.errors import listing
 from jackfn._base.types import Array, Call, Places, is_a, is_pandas
+from jackfn._data.numeric import numbers
 from jackfn._data.sample import Sample
-from jackfn._data.structure import numbers
 from jackfn._schemes.design import Design, Stratum, Units
 from jackfn._schemes.scheme import Plan, Scheme, require_two
 

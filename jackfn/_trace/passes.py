@@ -138,7 +138,7 @@ def _opened(leaf: Leaf, part: Any, session: Session) -> tuple[Leaf, Any]:
         return leaf, part
     # `pd.Series({"a": m})` keeps stand-ins as objects; take them out, in the leaf's order.
     if (type(part) is np.ndarray or is_pandas(part)) and np.asarray(part).dtype == object:
-        leaf, part = Leaf(leaf.shape), np.asarray(leaf.align(part) if leaf.axes else part).tolist()
+        leaf, part = Leaf(leaf.shape), np.asarray(leaf.labels.strip(part)).tolist()
     return leaf, session.unwrap(part)
 
 

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from astropy.io import fits
+from astropy.table import Table
 from pytest import approx
 from scipy import sparse
 
@@ -273,3 +275,51 @@ def test_labels_in_another_order_are_refused():
     d = frame()
     with pytest.raises(ValueError, match="another order"):
         jack_se(lambda d: d.v.mean(), delete=by_group(d.kind))(d[::-1])
+
+
+class Stream:
+    def __iter__(self):
+        return iter(V)
+
+
+@pytest.mark.parametrize(
+    "other, remedy", [(pl.LazyFrame({"y": V}), "collect"), (Stream(), "array")]
+)
+def test_whatever_has_rows_is_cut_or_refused(other, remedy):
+    with pytest.raises(TypeError, match=f"Argument 2 .*{remedy}"):
+        jack_se(lambda x, y: x.mean())(V, other)
+
+
+def test_a_lazy_frame_once_collected():
+    y = pl.LazyFrame({"y": [2, 3.5, 4.5, 10]}, {"y": float}, strict=False).collect()
+    assert jack_se(lambda x, y, pick: y.select(pick).item() - np.mean(x))(
+        [1, 2, 4, 9], y, pl.col("y").mean()
+    ) == approx(0.204124, 1e-5)
+
+
+@pytest.mark.parametrize("engine", ["auto", "loop"])
+def test_widening_keeps_the_values_of_a_fits_table(engine, tmp_path):
+    columns = {
+        "f": np.array([1.5, 2, 4], "f4"),
+        "u": np.array([1, 2, 3], "u2"),
+        "ok": [True, False, True],
+    }
+    Table(columns).write(tmp_path / "t.fits")
+    data = fits.getdata(tmp_path / "t.fits", memmap=False)
+    result = jackknife(lambda d: [d[name].mean() for name in columns], engine=engine)(data)
+    assert result.estimate == approx([2.5, 2, 2 / 3]) and result.replicates[:, 1] == approx(
+        [2.5, 2, 1.5]
+    )
+
+
+def test_awkward_polars_columns():
+    narrow = pl.Series("v", V + 1e7, pl.Float32)
+    d = pl.DataFrame([pl.Series("*", W), narrow, narrow.to_frame().to_struct("s")])
+    found = jack_se(lambda d: [d.get_column("*").mean(), d["s"].struct["v"].to_numpy().mean()])(d)
+    assert found == approx(jack_se(np.mean)(M, axis=0)[::-1])
+
+
+def test_durations_stay_durations_as_labels():
+    labels = GROUPS.astype("timedelta64[ns]")
+    units = jackknife(np.mean, delete=by_group(labels))(V).units
+    assert [type(unit) for unit in units] == [np.timedelta64] * 5

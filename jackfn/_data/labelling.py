@@ -1,0 +1,313 @@
+"""The labels or the unit of an array: taken off each replicate, and put back on the results."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.types import Array, is_a, is_pandas
+from jackfn._data.numeric import Mismatch, differing, numbers
+
+ROWS_PER_UNIT = "jackfn rows per unit"
+UNIT_DIMENSION = "unit"
+
+
+class Labels:
+    """Those of a plain array, which has none. Each subclass holds the estimate's."""
+
+    def strip(self, value: Any) -> Any:
+        """The numbers of `value`, in the estimate's order and unit. Raises `Mismatch`."""
+        if (unit := unit_of(value)) is not None and str(unit):
+            raise Mismatch(f"is in {unit}", "has no unit")
+        return value
+
+    def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
+        """One value with its labels, or with `units` a stack of them."""
+        return values if values.ndim else values.item()
+
+    def attach_square(self, matrix: Array) -> Any:
+        """A covariance of the components, with what labels it can take."""
+        return matrix if matrix.ndim else matrix.item()
+
+    def name(self, places: Sequence[int], path: str) -> str:
+        """A component's name, given that of the whole array."""
+        return f"{path}[{', '.join(map(str, places))}]" if places else path or "value"
+
+
+NO_LABELS = Labels()
+
+
+def labels_of(value: Any) -> Labels:
+    if is_pandas(value):
+        name = value.name if value.ndim == 1 else None
+        return PandasLabels(tuple(axis.copy() for axis in value.axes), name, _keys_of(value))
+    if is_a(value, "xarray", "DataArray") and value.ndim:
+        return XarrayLabels(value.copy())
+    if is_a(value, "polars", "Series"):
+        return SeriesName(value.name)
+    if _is_frame(value):
+        return FrameLabels.of(value)
+    return NO_LABELS if unit_of(value) is None else Unit(unit_of(value))
+
+
+def unit_of(value: Any) -> Any:
+    """The unit of an astropy, pint or unyt quantity, or else `None`."""
+    kind = type(value)
+    if not hasattr(kind, "to") or not hasattr(kind, "__array__"):
+        return None
+    return getattr(value, "unit" if hasattr(kind, "unit") else "units", None)
+
+
+def _named(names: Sequence[Any], path: str) -> str:
+    inside = ", ".join(map(str, names))
+    return f"{path}[{inside}]" if path else inside
+
+
+def _order(found: Any, wanted: Any) -> Array:
+    """Where in one pandas index the labels of another are."""
+    places = found.get_indexer(wanted) if found.is_unique else [-1]
+    if not np.array_equal(np.sort(places), np.arange(len(found))):
+        raise differing("labels", found, wanted)
+    return np.asarray(places)
+
+
+@dataclass(frozen=True, eq=False)
+class Unit(Labels):
+    unit: Any
+
+    def strip(self, value: Any) -> Any:
+        own = unit_of(value)
+        try:
+            converted = (value if own is not None else value * self.unit**0).to(self.unit)
+        except Exception:
+            found = "has no unit" if own is None else f"is in {own}"
+            raise Mismatch(found, f"is in {self.unit}") from None
+        return getattr(converted, "magnitude", converted)
+
+    def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
+        return values[()] * self.unit
+
+    def attach_square(self, matrix: Array) -> Any:
+        # The variance of a magnitude is in square magnitudes, whatever those are of.
+        return matrix[()] * getattr(self.unit, "function_unit", self.unit) ** 2
+
+    def name(self, places: Sequence[int], path: str) -> str:
+        return super().name(places, path) + f" ({self.unit})" * bool(str(self.unit))
+
+
+@dataclass(frozen=True, eq=False)
+class PandasLabels(Labels):
+    """`keys` are the columns that may name the rows of a frame whose index only counts them."""
+
+    axes: tuple[Any, ...]
+    title: Hashable = None
+    keys: Mapping[str, list[Any]] | None = None
+
+    def strip(self, value: Any) -> Any:
+        if not is_pandas(value) or value.ndim != len(self.axes):
+            shape = tuple(map(len, self.axes))
+            raise Mismatch(f"is a {type(value).__name__}", f"has labels and shape {shape}")
+        for axis, (found, wanted) in enumerate(zip(value.axes, self.axes)):
+            if not found.equals(wanted):
+                value = value.take(_order(found, wanted), axis=axis)
+        for name, wanted in (self.keys or {}).items():
+            found = value[name].tolist()
+            if found != wanted and _same_items(found, wanted):
+                raise Mismatch(
+                    f"has its rows in the order {found[:8]} of column {name!r}",
+                    f"has {wanted[:8]}. If that column names the rows, use set_index({name!r})",
+                )
+        return value
+
+    def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
+        import pandas as pd
+
+        axes = [axis.copy() for axis in self.axes]
+        if units is not None:
+            axes.insert(0, pd.Index(list(units)))
+        if len(axes) == 1:
+            return pd.Series(values, axes[0], name=self.title)
+        if len(axes) == 3:
+            axes[:2] = [pd.MultiIndex.from_product([axis.to_flat_index() for axis in axes[:2]])]
+        frame = pd.DataFrame(values.reshape(-1, values.shape[-1]), *axes, copy=True)
+        if values.ndim == 3:
+            frame.attrs[ROWS_PER_UNIT] = values.shape[1]
+        return frame
+
+    def attach_square(self, matrix: Array) -> Any:
+        return PandasLabels(self.axes * 2).attach(matrix, None) if len(self.axes) == 1 else matrix
+
+    def name(self, places: Sequence[int], path: str) -> str:
+        return _named([axis[place] for axis, place in zip(self.axes, places)], path)
+
+
+def _keys_of(value: Any) -> dict[str, list[Any]]:
+    """The leading columns, where `reset_index` and `as_index=False` put the labels."""
+    keys: dict[str, list[Any]] = {}
+    if value.ndim == 2 and is_a(value.index, "pandas", "RangeIndex") and value.columns.is_unique:
+        for name, dtype in value.dtypes.items():
+            if not isinstance(name, str) or (keys and dtype.kind == "f"):
+                break
+            keys[name] = value[name].tolist()
+            if len(set(zip(*keys.values()))) == len(value):
+                break
+    return keys
+
+
+def _same_items(found: list[Any], wanted: list[Any]) -> bool:
+    return sorted(map(repr, found)) == sorted(map(repr, wanted))
+
+
+@dataclass(frozen=True, eq=False)
+class XarrayLabels(Labels):
+    like: Any
+
+    def strip(self, value: Any) -> Any:
+        dims = self.like.dims
+        if not is_a(value, "xarray", "DataArray") or set(value.dims) != set(dims):
+            raise differing("dimensions", getattr(value, "dims", ()), dims)
+        for dim in dims:
+            found, wanted = value.get_index(dim), self.like.get_index(dim)
+            if not found.equals(wanted):
+                value = value.isel({dim: _order(found, wanted)})
+        return value.transpose(*dims).to_numpy()
+
+    def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
+        import pandas as pd
+
+        like = self.like
+        if units is not None:
+            names = pd.Index(list(units), tupleize_cols=False)
+            like = like.expand_dims({self._unused(UNIT_DIMENSION): len(names)})
+            like = like.assign_coords({like.dims[0]: names})
+        return like.copy(data=values)
+
+    def attach_square(self, matrix: Array) -> Any:
+        if self.like.ndim > 1:
+            return matrix
+        [dim] = self.like.dims
+        labels = self.like.get_index(dim).to_numpy()
+        return type(self.like)(matrix, [(dim, labels), (self._unused(dim), labels)])
+
+    def _unused(self, dim: str) -> str:
+        return self._unused(f"{dim}_") if dim in (*self.like.dims, *self.like.coords) else dim
+
+    def name(self, places: Sequence[int], path: str) -> str:
+        return _named([self.like.get_index(d)[k] for d, k in zip(self.like.dims, places)], path)
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesName(Labels):
+    title: str
+
+    def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
+        import polars as pl
+
+        return pl.Series(self.title, values) if units is None else values
+
+
+def _is_frame(value: object) -> bool:
+    return is_a(value, "polars", "DataFrame") or is_a(value, "pyarrow", "Table")
+
+
+@dataclass(frozen=True, eq=False)
+class FrameLabels(Labels):
+    """Those of a frame without an index, whose `keys` are the columns that name its rows.
+
+    Text, dates and categories do so from the start. Whether a leading column of numbers does, as
+    after `group_by`, shows only in the replicates: it holds the same items in all of them.
+    """
+
+    columns: dict[str, Any]
+    keys: tuple[str, ...]
+    backend: Any
+
+    @classmethod
+    def of(cls, value: Any) -> "FrameLabels":
+        import narwhals as nw
+
+        frame = nw.from_native(value)
+        plain = [name for name, dtype in frame.schema.items() if _holds_numbers(dtype)]
+        keys = tuple(name for name in frame.columns if name not in plain)
+        return cls(_columns(value), keys, frame.implementation)
+
+    @cached_property
+    def measured(self) -> list[str]:
+        return [name for name in self.columns if name not in self.keys]
+
+    @cached_property
+    def _lists(self) -> dict[str, list[Any]]:
+        return {name: column.to_list() for name, column in self.columns.items()}
+
+    def strip(self, value: Any) -> Any:
+        if not _is_frame(value):
+            raise Mismatch(f"is a {type(value).__name__}", "is a data frame")
+        columns = _columns(value)
+        if columns.keys() != self.columns.keys():
+            raise differing("columns", columns, self.columns)
+        found = {name: column.to_list() for name, column in columns.items()}
+        table = np.array([numbers(found[name]) for name in self.measured]).T
+        same = [name for name in found if _same_items(found[name], self._lists[name])]
+        keys = self._keys_among(same)
+        rows, wanted = _rows(found, keys), _rows(self._lists, keys)
+        if rows == wanted:
+            return table
+        if not _same_items(rows, wanted) or len(set(rows)) < len(rows):
+            raise differing("labels", rows, wanted)
+        places = {row: place for place, row in enumerate(rows)}
+        return table[[places[row] for row in wanted]]
+
+    def _keys_among(self, steady: Sequence[str]) -> tuple[str, ...]:
+        """`keys`, and as many leading columns of the `steady` ones as tell the rows apart."""
+        keys, count = self.keys, len(next(iter(self._lists.values())))
+        for name in self.measured[:-1]:
+            if count < 2 or len(set(_rows(self._lists, keys))) == count:
+                break
+            if name in steady:
+                keys += (name,)
+            elif self.columns[name].dtype.is_float():
+                break
+        return keys if len(set(_rows(self._lists, keys))) == count else self.keys
+
+    def settled(self, unchanged: Array) -> "FrameLabels":
+        """These labels, given which of the measured columns no replicate changed."""
+        steady = [name for name, same in zip(self.measured, unchanged) if same]
+        whole = [name for name in steady if not self.columns[name].dtype.is_float()]
+        return replace(self, keys=self._keys_among(whole))
+
+    def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
+        import narwhals as nw
+
+        columns = dict(zip(self.measured, np.moveaxis(values, -1, 0)))
+        if units is None:
+            columns = {name: columns.get(name, own) for name, own in self.columns.items()}
+            return nw.from_dict(columns, backend=self.backend).to_native()
+        # A stack has three axes, which only an array can hold. Keys that are numbers stay in it.
+        stack = [
+            np.broadcast_to(columns.get(name, self._lists[name]), values.shape[:-1])
+            for name, own in self.columns.items()
+            if _holds_numbers(own.dtype)
+        ]
+        return np.stack(stack, -1)
+
+    def name(self, places: Sequence[int], path: str) -> str:
+        row, column = places
+        names = [self._lists[key][row] for key in self.keys]
+        lone = len(self._lists[self.measured[column]]) == 1
+        return _named([*(names or [row] * (not lone)), self.measured[column]], path)
+
+
+def _columns(value: Any) -> dict[str, Any]:
+    import narwhals as nw
+
+    return {column.name: column for column in nw.from_native(value).iter_columns()}
+
+
+def _holds_numbers(dtype: Any) -> bool:
+    return bool(dtype.is_numeric() or dtype.is_nested() or str(dtype) in ("Boolean", "Unknown"))
+
+
+def _rows(columns: Mapping[str, list[Any]], keys: Sequence[str]) -> list[tuple[Any, ...]]:
+    return list(zip(*(columns[key] for key in keys)))

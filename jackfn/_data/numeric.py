@@ -1,0 +1,47 @@
+"""Plain numbers out of one part of a statistic's value, or a word on how it differs."""
+
+from collections.abc import Hashable, Iterable
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.errors import listing
+from jackfn._base.types import Array, is_a, is_na, is_sparse
+
+
+class Mismatch(ValueError):
+    """A value has another structure than the estimate. The arguments describe one and the other."""
+
+
+def differing(what: str, found: Iterable[Hashable], wanted: Iterable[Hashable]) -> Mismatch:
+    """Describe both sets of labels, each with those that the other lacks first."""
+
+    def has(own: Iterable[Hashable], other: Iterable[Hashable]) -> str:
+        shared = set(other)
+        return f"has {what} {listing(sorted(own, key=shared.__contains__), 8)}"
+
+    return Mismatch(has(found, wanted), has(wanted, found))
+
+
+def numbers(value: Any) -> Array:
+    """A float or complex copy of `value`, with NaN for what is masked or missing."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, numbers(value.data))
+    if is_a(value, "astropy.utils.masked", "Masked"):
+        return np.where(value.mask, np.nan, numbers(value.unmasked))
+    try:
+        values = np.asarray(value.toarray() if is_sparse(value) else value)
+    except ValueError:
+        values = np.array(None)
+    if values.dtype == object:
+        items = [np.nan if (v is None and values.ndim) or is_na(v) else v for v in values.flat]
+        if all(isinstance(item, Number | np.bool_) for item in items):
+            kind = complex if any(isinstance(item, complex) for item in items) else float
+            values = np.array(items, kind).reshape(values.shape)
+    if values.dtype.kind not in "biufc":
+        raise TypeError(
+            f"Expected numbers, but got the {type(value).__name__} {repr(value)[:60]}. Return a "
+            "number, an array, a pandas object, or tuples, lists, dicts or dataclasses of these."
+        )
+    return values.astype(complex if values.dtype.kind == "c" else float)

@@ -1,0 +1,114 @@
+"""The labels and units of a result are honoured or refused, never dropped."""
+
+import astropy.units as u
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from pytest import approx
+from support import X, plain_loop, plain_se
+
+from jackfn import ReplicateError, average, from_replicates, jack_se, jackknife
+
+G = np.arange(12) % 3
+Y = 10 * G + np.sin(np.arange(12))
+BY_GROUP = plain_se(plain_loop(lambda g, y: [y[g == k].mean() for k in range(3)], G, Y))
+
+
+@pytest.mark.parametrize("keys", [G, G.astype(str), G / 2], ids=["whole", "text", "float"])
+@pytest.mark.parametrize("ordered", [True, False])
+def test_polars_rows_are_aligned_by_their_keys(keys, ordered):
+    def means(d):
+        grouped = d.group_by("g", maintain_order=ordered).agg(pl.col("y").mean())
+        return grouped.sort("g") if len(d) == 12 else grouped
+
+    se = jack_se(means)(pl.DataFrame({"g": keys, "y": Y}))
+    assert se["y"].to_list() == approx(BY_GROUP) and BY_GROUP[:2] == approx(
+        [0.159279, 0.451183], 1e-5
+    )
+    assert keys.dtype == float or se["g"].to_list() == list(keys[:3])
+
+
+def test_keys_are_no_components_and_counts_are_no_keys():
+    def summary(d):
+        return (
+            d.group_by("g", maintain_order=True)
+            .agg(pl.len(), pl.col("y").mean())
+            .select("len", "g", "y")
+        )
+
+    result = jackknife(summary)(pl.DataFrame({"g": G, "y": Y}))
+    assert result.se["y"].to_list() == approx(BY_GROUP) and result.se["g"].to_list() == [0, 1, 2]
+    assert result.cov.shape == (6, 6) and result.replicates.shape == (12, 3, 3)
+    assert list(result.to_frame().index[:2]) == ["0, len", "0, y"]
+    assert result.map(lambda d: d["y"].sum()).se == approx(np.sqrt(result.cov[1::2, 1::2].sum()))
+
+
+@pytest.mark.parametrize("frame", [pl.DataFrame, pa.table])
+def test_columns_are_aligned_and_come_back(frame):
+    def ends(x):
+        columns = {"low": [x.min()], "high": [x.max()]}
+        return frame(dict(reversed(columns.items())) if x[0] == 2 else columns)
+
+    se = jack_se(ends)(X)
+    assert type(se) is type(ends(X)) and np.ravel(se["high"]) == approx(jack_se(max)(X))
+    assert average([ends(X), ends(X[1:])])["low"].to_numpy() == approx([1.5])
+
+
+def test_other_keys_are_refused():
+    with pytest.raises(ReplicateError, match="row 3 .*labels"):
+        jack_se(lambda x: pl.DataFrame({"top": [str(x.max())], "mean": [x.mean()]}))(X)
+
+
+def test_a_polars_series_comes_back():
+    se = jack_se(lambda x: pl.Series("ends", [x.min(), x.max()]))(X)
+    assert se.name == "ends" and se[1] == approx(jack_se(max)(X))
+
+
+def test_pandas_keys_in_a_column_are_refused_once_they_move():
+    def means(d):
+        return d.groupby("g", sort=False, as_index=False).y.mean()
+
+    d = pd.DataFrame({"g": G, "y": Y})
+    with pytest.raises(ReplicateError, match=r"set_index\('g'\)"):
+        jack_se(means)(d)
+    assert jack_se(lambda d: means(d).set_index("g"))(d).y.tolist() == approx(BY_GROUP)
+    assert jack_se(lambda d: d.groupby("g").y.mean().reset_index())(d).y.tolist() == approx(
+        BY_GROUP
+    )
+
+
+def test_xarray_is_aligned_by_dimension_and_label():
+    def table(g, y):
+        levels = list(dict.fromkeys(g))
+        cells = [[y[g == k].mean(), y[g == k].max()] for k in levels]
+        array = xr.DataArray(cells, {"g": levels, "how": ["mean", "max"]}, name="y")
+        return array.T if len(g) < 12 else array
+
+    result = jackknife(table)(G, Y)
+    assert result.se.sel(how="mean").values == approx(BY_GROUP) and result.se.name == "y"
+    assert result.replicates.dims == ("unit", "g", "how") and "2, max" in repr(result)
+    means = result.map(lambda array: array.sel(how="mean"))
+    assert means.cov.sel(g=1, g_=1) == approx(BY_GROUP[1] ** 2)
+    both = result.map(lambda array: xr.Dataset({"y": array, "top": array.max()}))
+    assert both.se.y.equals(result.se) and both.replicates.top.dims == ("unit",)
+    assert average(result.pseudo_values).values == approx(result.average.values)
+
+
+def test_quantities_are_converted_and_come_back():
+    lengths = [1 * u.km, 2000 * u.m, 3000 * u.m, 4000 * u.m]
+    result = jackknife(lambda x: u.Quantity(x).mean())(lengths)
+    assert result.se.to_value(u.km) == approx(0.645497) and result.cov.unit == u.km**2
+    assert result.ci().low.unit == result.replicates.unit == u.km and "(km)" in repr(result)
+    assert type(result.acceleration) is float
+    assert from_replicates(result.replicates, 2500 * u.m).bias.to_value(u.m) == approx(0, abs=1e-9)
+    mean, ratio = jack_se(lambda x: [x.mean(), x.mean() / (1 * u.m)])(X * u.km)
+    assert mean.to_value(u.m) == approx(ratio.to_value(u.one)) == approx(1779.513)
+
+
+@pytest.mark.parametrize("full, reduced", [(u.m, u.s), (u.m, 1), (1, u.m)])
+def test_units_that_do_not_convert_are_refused(full, reduced):
+    with pytest.raises(ReplicateError, match="is in m"):
+        jack_se(lambda x: x.mean() * (full if len(x) == 4 else reduced))(X)
