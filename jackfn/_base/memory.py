@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-_ALWAYS_FITS = 2**26
+_ALWAYS_FITS = 2**23
 _CONTROL_GROUPS = (
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
     ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "rss"),
@@ -20,9 +20,13 @@ def require_memory(size: int, what: str, remedy: str) -> None:
     """Raise `ValueError` unless `size` bytes are free."""
     if size > _ALWAYS_FITS and size > (free := min(_headrooms(), default=size)):
         raise ValueError(
-            f"{what} would need {size / 2**30:,.1f} GiB, "
-            f"and {max(free, 0) / 2**30:,.1f} GiB of memory is available. {remedy}"
+            f"{what} would need {_amount(size)}, "
+            f"and {_amount(max(free, 0))} of memory is available. {remedy}"
         )
+
+
+def _amount(size: int) -> str:
+    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.0f} MiB"
 
 
 @cache
@@ -32,7 +36,8 @@ def warm_allocator() -> None:
     glibc gives freed memory back to the system until it has seen a block this large. Until then every
     temporary array faults its pages in anew, which takes longer than the arithmetic on them.
     """
-    np.empty(31 * 2**20, np.uint8)
+    with suppress(MemoryError):
+        np.empty(31 * 2**20, np.uint8)
 
 
 def _headrooms() -> Iterator[int]:

@@ -135,6 +135,14 @@ def is_collection(value: object) -> bool:
     return has_rows and not (hasattr(type(value), "ndim") and np.ndim(cast(Array, value)) == 0)
 
 
+def count_rows(value: Any) -> int | None:
+    """The length of an array, frame or list; `None` for anything else."""
+    shape = (
+        (len(value),) if isinstance(value, list | tuple | range) else getattr(value, "shape", ())
+    )
+    return shape[0] if isinstance(shape, tuple) and shape else None
+
+
 def is_record(value: object) -> bool:
     """Whether a value is a bag of named fields: a dataclass, namespace or pydantic model."""
     kind = type(value)

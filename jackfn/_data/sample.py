@@ -8,7 +8,7 @@ import numpy as np
 
 from jackfn._base.errors import listing
 from jackfn._base.types import Array, Call, Places, is_a, is_na, is_pandas
-from jackfn._data.containers import Container, container, is_collection
+from jackfn._data.containers import Container, container, count_rows, is_collection
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,15 @@ class Sample:
             else:
                 kwargs[key] = value
         return args, kwargs
+
+    def parts_in(self, call: Call) -> dict[int | str, Any]:
+        """What stands in the places of the parts."""
+        args, kwargs = call
+        return {key: args[key] if isinstance(key, int) else kwargs[key] for key in self.parts}
+
+    def uncut(self) -> list[str]:
+        """The keywords that pass as constants, although they have a value for each row."""
+        return [name for name, value in self.kwargs.items() if count_rows(value) == self.first.n]
 
     def whole(self) -> Call:
         return self.call({key: part.whole() for key, part in self.parts.items()})

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from jackfn._base.errors import ReplicateError, TraceError
+from jackfn._base.errors import ReplicateError, TraceError, listing, warn
 from jackfn._base.types import Array, Function
 from jackfn._data.containers import Container
 from jackfn._data.sample import Sample, missing_rows
 from jackfn._loop.options import Options
 from jackfn._loop.workers import batches
 from jackfn._predict.folds import Folds
-from jackfn._predict.learners import Learner, fitter, predictions, targets
+from jackfn._predict.learners import Learner, classifies, fit_on, fitter, predictions, targets
 from jackfn._predict.linear import LinearModel, NoShortcut, as_linear
 
 
@@ -31,6 +31,7 @@ class Fits:
     models: dict[int, Function] = field(default_factory=dict)
     linear: LinearModel | None = None
     reason: str = ""
+    classifies: bool = False
 
     def predict(self, new: Container, rows: Array) -> Array:
         """Every fit's predictions for these rows, with a column for each fit."""
@@ -38,6 +39,12 @@ class Fits:
         for fold, model in self.models.items():
             values[:, fold] = predictions(model, new.take(rows), len(rows))
         return values
+
+
+class _Fit(NamedTuple):
+    model: Function | None
+    held_out: Array
+    classifies: bool
 
 
 def fit_all(learner: Learner, sample: Sample) -> Function:
@@ -60,11 +67,30 @@ def fit_folds(learner: Learner, sample: Sample, folds: Folds, options: Options, 
         f"Each is a real fit, because {reason}. Fewer folds (folds=10) or n_jobs=-1 would help."
     )
     outcomes = _refit(learner, sample, folds, range(count), options, keep, advice)
-    held_out = np.concatenate(
-        [values for _, values in outcomes.values() if len(values)] or [np.empty(0)]
-    )
-    models = {fold: model for fold, (model, _) in outcomes.items() if keep}
-    return Fits(count, held_out, models, reason=reason)
+    held_out = [fit.held_out for fit in outcomes.values() if len(fit.held_out)] or [np.empty(0)]
+    models = {fold: fit.model for fold, fit in outcomes.items() if fit.model is not None}
+    classifier = classifies(learner) or outcomes[0].classifies
+    if classifier and (lack := _lacking_class(sample, folds)):
+        warn(lack)
+    return Fits(count, np.concatenate(held_out), models, reason=reason, classifies=classifier)
+
+
+def _lacking_class(sample: Sample, folds: Folds) -> str:
+    """A word on the first fold that is tested on a class which it has not been shown."""
+    y = targets(sample)
+    if y.ndim > 1 or folds.leave_one_out:  # no other folds would help a class of one row
+        return ""
+    classes, codes = np.unique(y, return_inverse=True)
+    for fold, test in enumerate(folds.tests):
+        unseen = np.bincount(codes[folds.train(fold)], minlength=len(classes)) == 0
+        if len(lacking := np.unique(codes[test][unseen[codes[test]]])):
+            return (
+                f"The training rows of {folds.name(fold)} lack the class "
+                f"{listing(classes[lacking].tolist())}, so all its test rows of that class are "
+                "missed. If the rows are sorted, shuffle them with folds=5, rng=0, or use "
+                "folds=StratifiedKFold(5); merge a class that is too rare with another."
+            )
+    return ""
 
 
 def _shortcut(learner: Learner, sample: Sample, folds: Folds, options: Options) -> Fits:
@@ -87,10 +113,11 @@ def _shortcut(learner: Learner, sample: Sample, folds: Folds, options: Options) 
     check = int(errors.argmax())
     outcomes = _refit(learner, sample, folds, sorted({check, *unsure.tolist()}), options, True, "")
     allowed = 1e-6 * errors[check] + 1e-12 * np.abs(y).max()
-    if check not in unsure and not abs(outcomes[check][1][0] - held_out[check]) <= allowed:
+    if check not in unsure and not abs(outcomes[check].held_out[0] - held_out[check]) <= allowed:
         raise NoShortcut("it disagreed with a real fit")
-    held_out[unsure] = [outcomes[row][1][0] for row in unsure]
-    return Fits(len(y), held_out, {row: outcomes[row][0] for row in unsure.tolist()}, fits)
+    held_out[unsure] = [outcomes[row].held_out[0] for row in unsure]
+    models = {row: fit.model for row, fit in outcomes.items() if fit.model and row in unsure}
+    return Fits(len(y), held_out, models, fits)
 
 
 def _refit(
@@ -101,34 +128,34 @@ def _refit(
     options: Options,
     keep: bool,
     advice: str,
-) -> dict[int, tuple[Any, Array]]:
-    task = partial(_fit_fold, fitter(learner), sample, folds.train, folds.tests, keep)
+) -> dict[int, _Fit]:
+    task = partial(_fit_fold, learner, sample, folds.train, folds.tests, keep)
     n_jobs, progress = (
         (options.n_jobs, options.progress) if advice or len(chosen) > 1 else (1, False)
     )
-    outcomes: dict[int, tuple[Any, Array]] = {}
+    outcomes: dict[int, _Fit] = {}
     with closing(batches(task, chosen, n_jobs=n_jobs, progress=progress, advice=advice)) as done:
         for batch in done:
             for fold, error in batch.errors.items():
+                lack = _lacking_class(sample, folds) if classifies(learner) else ""
                 raise ReplicateError(
                     f"The fit for {folds.name(fold)} failed with {type(error).__name__}: "
-                    f"{str(error).rstrip('.')}. Mend the learner, or choose other folds."
+                    f"{str(error).rstrip('.')}. {lack or 'Mend the learner, or choose other folds.'}"
                 ) from error
             outcomes |= zip(batch.units, batch.values)
     return outcomes
 
 
 def _fit_fold(
-    fit: Function,
+    learner: Learner,
     sample: Sample,
     train: Function,
     tests: Sequence[Array] | Array,
     keep: bool,
     fold: int,
-) -> tuple[Any, Array]:
-    args, kwargs = sample.take(train(fold))
-    model, test = fit(*args, **kwargs), tests[fold]
+) -> _Fit:
+    model, test = fit_on(learner, sample, train(fold)), tests[fold]
     values = predictions(model, sample.first.take(test), len(test)) if len(test) else np.empty(0)
     if missing_rows(values).any():
         raise ValueError("a prediction is missing or NaN")
-    return model if keep else None, values
+    return _Fit(model if keep else None, values, classifies(model))

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jackfn._base.errors import check_count, listing
-from jackfn._base.types import Array, Seed, is_integer
+from jackfn._base.types import Array, Seed, compose, is_a, is_integer
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design
 from jackfn._schemes.labels import members, others
@@ -41,6 +41,8 @@ def checked(folds: Any, rng: Seed) -> Any:
         raise ValueError(
             "rng shuffles the rows for a count of folds; give folds=5, say, or no rng."
         )
+    if is_a(folds, "sklearn.model_selection", "LeaveOneOut"):
+        return None
     if isinstance(folds, type):
         raise TypeError(f"Pass a splitter, not its class: {folds.__name__}().")
     if is_integer(folds):
@@ -57,7 +59,7 @@ def checked(folds: Any, rng: Seed) -> Any:
                 "folds must be None, a count, by_group(...), by_block(...), a scikit-learn "
                 f"splitter or a list of (train, test) row numbers; got {folds!r}."
             )
-        return list(folds)
+        return folds if isinstance(folds, _Pairs) else _Pairs(map(_compact, folds))
     return folds
 
 
@@ -70,8 +72,8 @@ def folds_of(sample: Sample, folds: Any, rng: Seed) -> Folds:
                 f"{type(folds).__name__} needs the groups. Use folds=by_group(labels), or "
                 "folds=list(splitter.split(X, y, labels))."
             )
-        folds = list(folds.split(*sample.whole()[0]))
-    if isinstance(folds, list):
+        folds = _Pairs(map(_compact, folds.split(*sample.whole()[0])))
+    if isinstance(folds, _Pairs):
         return _listed(folds, n)
     scheme = ByBlock(None, folds, False) if is_integer(folds) else folds or ByRow()
     if is_integer(folds) and folds > n:
@@ -107,37 +109,63 @@ def _unit(design: Design, fold: int) -> str:
     return f"fold {fold} (without {design.describe([fold])})"
 
 
-def _listed(pairs: list[Any], n: int) -> Folds:
-    if not pairs or not all(hasattr(pair, "__len__") and len(pair) == 2 for pair in pairs):
-        raise ValueError("folds must list (train, test) pairs; a holdout is [(train, test)].")
-    trains, tests = ([_row_numbers(pair[side], n) for pair in pairs] for side in (0, 1))
-    for fold, (train, test) in enumerate(zip(trains, tests)):
-        if len(both := np.intersect1d(train, test)):
+class _Runs(NamedTuple):
+    """Row numbers as runs of consecutive ones. A fold that trains on nearly all rows has few."""
+
+    starts: Array
+    lengths: Array
+
+    def rows(self) -> Array:
+        offsets = self.starts - (np.cumsum(self.lengths) - self.lengths)
+        return np.asarray(np.arange(self.lengths.sum()) + np.repeat(offsets, self.lengths))
+
+
+class _Pairs(list[tuple[_Runs, Array]]):
+    """Each fold's training rows and test rows."""
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} folds>"
+
+
+_PAIRS = "a holdout is folds=[(train, test)]"
+
+
+def _compact(pair: Any) -> tuple[_Runs, Array]:
+    if not hasattr(pair, "__len__") or len(pair) != 2:
+        raise ValueError(f"folds must list (train, test) pairs; {_PAIRS}.")
+    train, test = map(_row_numbers, pair)
+    edges = np.flatnonzero(np.diff(train, prepend=-2, append=-2) != 1)
+    return _Runs(train[edges[:-1]], np.diff(edges)), test
+
+
+def _listed(pairs: _Pairs, n: int) -> Folds:
+    if not pairs:
+        raise ValueError(f"folds must list (train, test) pairs; {_PAIRS}.")
+    trains, tests = zip(*pairs)
+    single = len(pairs) == n
+    for fold, (runs, test) in enumerate(pairs):
+        train = runs.rows()
+        if max(train.max(), test.max()) >= n:
+            raise ValueError(f"Each side of a fold must list some row numbers from 0 to {n - 1}.")
+        trained = np.bincount(train, minlength=n) > 0
+        if len(both := test[trained[test]]):
             raise ValueError(
                 f"Fold {fold} both trains and tests on rows {listing(both.tolist())}; keep them apart."
             )
+        single &= test[0] == fold and len(train) == trained.sum() == n - 1
     if len(repeated := np.flatnonzero(np.bincount(np.concatenate(tests)) > 1)):
         raise ValueError(
             f"The test folds overlap, in rows {listing(repeated.tolist())}, but each row may be held "
             "out only once. Use a partition, such as KFold, and repeat the call for repeats."
         )
-    single = len(tests) == n and all(
-        test[0] == row and len(train) == len(np.unique(train)) == n - 1
-        for row, (train, test) in enumerate(zip(trains, tests))
-    )
-    return Folds(trains.__getitem__, tests, "fold {}".format, single)
+    return Folds(compose(_Runs.rows, trains.__getitem__), tests, "fold {}".format, bool(single))
 
 
-def _row_numbers(given: ArrayLike, n: int) -> Array:
+def _row_numbers(given: ArrayLike) -> Array:
     rows = np.asarray(given)
-    if (
-        rows.ndim != 1
-        or not len(rows)
-        or rows.dtype.kind not in "iu"
-        or not 0 <= rows.min() <= rows.max() < n
-    ):
+    if rows.ndim != 1 or not len(rows) or rows.dtype.kind not in "iu" or rows.min() < 0:
         raise ValueError(
-            f"Each side of a fold must list some row numbers from 0 to {n - 1}; a holdout is "
-            "folds=[(train, test)]. For a boolean mask use np.flatnonzero(mask)."
+            f"Each side of a fold must list some row numbers from 0 on; {_PAIRS}. "
+            "For a boolean mask use np.flatnonzero(mask)."
         )
     return rows.astype(np.intp)

@@ -20,6 +20,7 @@ from jackfn._predict.folds import Folds, bootstrap, checked, folds_of
 from jackfn._predict.learners import (
     Columns,
     Learner,
+    classifies,
     columns_of,
     fitter,
     new_rows,
@@ -95,6 +96,11 @@ def jack_predict(
         truth = _real_targets(targets(sample))
         split = folds_of(sample, folds, rng) if bags is None else bootstrap(sample.n, bags, rng)
         model = fit_all(learner, sample)
+        if classifies(model):
+            warn(
+                "The learner is a classifier, and intervals about the codes of classes mean nothing. "
+                "Use a regressor, or cross_validate for the miss rate."
+            )
         before = _probe(model, sample)
         steady = _probe(model, sample) == before
         fits = fit_folds(learner, sample, split, options, keep=method not in ("plain", "t"))

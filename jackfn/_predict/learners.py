@@ -1,13 +1,14 @@
 """Learners, which are functions `fit(X, y) -> predict` or scikit-learn estimators, and their data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
+from importlib import import_module
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, Function
+from jackfn._base.types import Array, Function, compose, is_a, is_sparse
 from jackfn._data.containers import Container, container, is_collection
 from jackfn._data.sample import Sample, missing_rows, sample_of
 
@@ -65,13 +66,8 @@ def training_sample(X: Any, y: Any, kwargs: dict[str, Any], per_row: Sequence[st
     lengths = {"Xy"[k] if isinstance(k, int) else k: part.n for k, part in sample.parts.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"Every row needs one of each, but the lengths differ: {lengths}.")
-    for name, value in sample.kwargs.items():
-        if (
-            is_collection(value)
-            and not isinstance(value, Iterator | dict)
-            and len(value) == sample.n
-        ):
-            raise ValueError(f"{name!r} has one value per row; add per_row={name!r} to cut it.")
+    for name in sample.uncut():
+        raise ValueError(f"{name!r} has one value per row; add per_row={name!r} to cut it.")
     if len(missing := np.flatnonzero(missing_rows(sample.parts[1].data))):
         raise ValueError(
             f"y has missing targets, at row numbers {listing(missing.tolist())}. "
@@ -82,7 +78,42 @@ def training_sample(X: Any, y: Any, kwargs: dict[str, Any], per_row: Sequence[st
 
 def targets(sample: Sample) -> Array:
     """`y` as an array; a single column counts as a vector."""
-    return _unstacked(np.asarray(sample.parts[1].data))
+    y = sample.parts[1].data
+    # An array of text would give every label the room of the longest.
+    is_text = isinstance(y, list | tuple) and all(isinstance(label, str) for label in y)
+    return _unstacked(np.asarray(y, object if is_text and max(map(len, y)) > 100 else None))
+
+
+def classifies(learner: object) -> bool:
+    """Whether this is a scikit-learn classifier, or the `predict` of one."""
+    if getattr(learner, "__name__", "") == "predict":
+        learner = getattr(learner, "__self__", None)
+    if is_a(learner, "sklearn.base", "BaseEstimator"):
+        return bool(import_module("sklearn.base").is_classifier(learner))
+    return False
+
+
+def is_pairwise(learner: object) -> bool:
+    """Whether a learner takes a precomputed kernel or distances, with a column for each row."""
+    if not is_a(learner, "sklearn.base", "BaseEstimator"):
+        return False
+    estimator: Any = learner
+    if hasattr(estimator, "__sklearn_tags__"):
+        return bool(estimator.__sklearn_tags__().input_tags.pairwise)
+    return bool(estimator._get_tags()["pairwise"])  # before scikit-learn 1.6
+
+
+def fit_on(learner: Learner, sample: Sample, rows: Array) -> Function:
+    """The `predict` of a fit to some of the rows."""
+    (X, *args), kwargs = sample.take(rows)
+    if not is_pairwise(learner):
+        model: Function = fitter(learner)(X, *args, **kwargs)
+        return model
+    return compose(fitter(learner)(_columns(rows, X), *args, **kwargs), partial(_columns, rows))
+
+
+def _columns(places: Array, X: Any) -> Any:
+    return (X.tocsr() if is_sparse(X) else np.asarray(X))[:, places]
 
 
 def predictions(predict: Function, rows: Any, count: int) -> Array:
@@ -107,10 +138,16 @@ def columns_of(data: Any) -> Columns:
     names = getattr(getattr(data, "dtype", None), "names", None) or names
     if names is not None:
         return list(names)
-    try:
-        return tuple(data.shape if hasattr(data, "shape") else np.shape(data))[1:]
-    except ValueError:
-        return None
+    shape = _shape(data)
+    return shape and shape[1:]
+
+
+def _shape(data: Any) -> tuple[int, ...] | None:
+    """Like `np.shape`, which would first pad every text to the length of the longest."""
+    if not isinstance(data, list | tuple):
+        return tuple(getattr(data, "shape", ()))
+    [inner, *others] = set(map(_shape, data)) or [()]
+    return None if others or inner is None else (len(data), *inner)
 
 
 def new_rows(data: Any, columns: Columns) -> Container:

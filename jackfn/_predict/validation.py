@@ -12,7 +12,7 @@ from jackfn._closures.naming import Derived, derive
 from jackfn._loop.options import Options
 from jackfn._predict.fits import fit_folds
 from jackfn._predict.folds import checked, folds_of
-from jackfn._predict.learners import Learner, fitter, targets, training_sample
+from jackfn._predict.learners import Learner, classifies, fitter, targets, training_sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +50,8 @@ def cross_validate(
     A learner is a function `fit(X, y) -> predict`, or a scikit-learn estimator, which is cloned.
     `folds` is `None` (leave one out), a count (shuffled if `rng` is given), `by_group(...)`,
     `by_block(...)`, a scikit-learn splitter, or a list of `(train, test)` row numbers.
-    `loss(y, predicted)` gets arrays and returns one loss per row; it is squared error by default.
+    `loss(y, predicted)` gets arrays and returns one loss per row; by default it is a miss
+    for a scikit-learn classifier, and otherwise the squared error.
 
     >>> from jackfn import datasets, polynomial
     >>> cross_validate(polynomial(1))(*datasets.steam().T)
@@ -68,14 +69,18 @@ def cross_validate(
     def validate(X: Any, y: Any, **keywords: Any) -> CrossValidation:
         sample = training_sample(X, y, keywords, options.per_row)
         truth = targets(sample)
-        if loss is None:
+        if loss is None and not classifies(learner):
             _as_numbers(truth)
         split = folds_of(sample, folds, rng)
         fits = fit_folds(learner, sample, split, options, keep=False)
         rows = split.tested()
         order = np.argsort(rows)
         predicted = fits.held_out[order]
-        losses = _losses(loss or _squared_error, truth[rows[order]], predicted.copy())
+        losses = _losses(
+            loss or (_missed if fits.classifies else _squared_error),
+            truth[rows[order]],
+            predicted.copy(),
+        )
         return CrossValidation(
             float(losses.mean()),
             _standard_error(losses, split.clusters),
@@ -96,6 +101,10 @@ def _as_numbers(values: Array) -> Array:
         "Squared error needs numbers. For labels, count the misses: "
         "loss=lambda y, predicted: y != predicted."
     )
+
+
+def _missed(y: Array, predicted: Array) -> Any:
+    return (y != predicted).reshape(len(y), -1).mean(axis=1)
 
 
 def _squared_error(y: Array, predicted: Array) -> Any:

@@ -2,11 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from jackfn._base.types import is_pandas
 from jackfn._data.numeric import Mismatch
-from jackfn._data.sample import sample_of
 from jackfn._data.tabulation import tabulate
 from jackfn._loop.options import Options
 from jackfn._results.result import JackknifeResult, conclude
@@ -29,11 +26,8 @@ def from_replicates(
     options = Options(delete=delete, on_failure=on_failure)
     layout, table = tabulate(replicates)
     scheme = delete or ByRow()
-    rows = np.empty((scheme._rows_behind(len(table)), 0))
     labelled = is_pandas(replicates) and len(replicates) == len(table)
-    if delete is None and labelled:
-        rows = replicates
-    design = scheme._plan(sample_of([rows], {}, ())).design
+    design = scheme._design_behind(replicates.index.copy() if labelled else range(len(table)))
     if len(design.units) != len(table):
         raise ValueError(
             f"{scheme!r} makes {len(design.units)} replicates, but {len(table)} were given. "

@@ -91,6 +91,7 @@ class Design:
     """A scheme applied to a sample, without the data. `df=None` asks for Satterthwaite's.
 
     `membership` is a checksum of which rows make up each unit, where the units' names do not say.
+    The units are `drawn` if they are a random few of many.
     """
 
     scheme: str
@@ -100,6 +101,12 @@ class Design:
     units: Units
     strata: tuple[Stratum, ...]
     membership: int = 0
+    drawn: bool = False
+
+    @property
+    def gain(self) -> float:
+        """How many times the bias magnifies a difference between the estimate and the replicates."""
+        return sum(float(np.mean(stratum.h)) - 1 for stratum in self.strata)
 
     def describe(self, places: Sequence[int] | Array) -> str:
         """Some units, for a message: "row 7" or "groups 'a', 'b'"."""
@@ -146,10 +153,13 @@ class Design:
             yield stratum, shifts, stratum.correction * share / (stratum.h - 1)
 
     def pseudo_values(self, table: Array, estimate: Array) -> Array:
-        values = np.empty_like(table, np.result_type(table, estimate))
-        for stratum, shifts in self._shifts(table, estimate):
-            values[stratum.places] = estimate - shifts
-        return values
+        factors = np.empty((len(table), 1))
+        for stratum in self.strata:
+            factors[stratum.places, 0] = 1 - stratum.h
+        values = table - estimate
+        values *= factors
+        values += estimate
+        return np.asarray(values)
 
     def bias(self, table: Array, estimate: Array) -> Any:
         return sum(stratum.mean(shifts) for stratum, shifts in self._shifts(table, estimate))

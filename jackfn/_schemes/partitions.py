@@ -11,7 +11,7 @@ import numpy as np
 from jackfn._base.errors import check_count, check_flag
 from jackfn._base.types import Array, Call, Places
 from jackfn._data.containers import is_collection
-from jackfn._data.sample import Sample
+from jackfn._data.sample import Sample, sample_of
 from jackfn._schemes.design import Design, Stratum, Units, named
 from jackfn._schemes.labels import factorize, freeze, others
 from jackfn._schemes.scheme import Plan, Scheme, require_two
@@ -61,12 +61,14 @@ class ByGroup(Scheme):
     def _plan(self, sample: Sample) -> Plan:
         codes, names = factorize(self._labels, sample, "by_group's labels")
         require_two(len(names), "group", "Check the labels, or leave out single rows.")
-        return _partition(repr(self), "group", sample, codes, names, self._weighted)
+        sizes = np.bincount(codes)
+        design = _design(repr(self), "group", sizes, names, self._weighted, crc32(codes.data))
+        return _partition(design, sample, codes)
 
-    def _rows_behind(self, replicates: int) -> int:
-        return (
-            len(self._labels) if is_collection(self._labels) else super()._rows_behind(replicates)
-        )
+    def _design_behind(self, index: Sequence[Any]) -> Design:
+        if not is_collection(self._labels):
+            return super()._design_behind(index)
+        return self._plan(sample_of([np.empty((len(self._labels), 0))], {}, ())).design
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +78,14 @@ class ByBlock(Scheme):
     _overlap: bool
 
     def _plan(self, sample: Sample) -> Plan:
-        n = sample.n
+        design = self._design(sample.n)
+        if self._size is not None and self._overlap:
+            without = partial(_without_window, sample, self._size)
+            return Plan(design, sample.whole, without, stride=self._size)
+        sizes = np.diff(self._edges(sample.n))
+        return _partition(design, sample, np.repeat(np.arange(len(sizes)), sizes))
+
+    def _design(self, n: int) -> Design:
         if self._size is not None and self._size >= n:
             raise ValueError(
                 f"A block of {self._size} leaves nothing of {n} rows, and the jackknife needs at "
@@ -85,32 +94,33 @@ class ByBlock(Scheme):
         if self._size is not None and self._overlap:
             windows = Units(range(n - self._size + 1), partial(_window, self._size))
             h = n / self._size
-            design = Design(repr(self), "window", n, h - 1, windows, (Stratum(h),))
-            without = partial(_without_window, sample, self._size)
-            return Plan(design, sample.whole, without, stride=self._size)
-        edges = np.append(np.arange(0, n, self._size), n) if self._size else self._edges(n)
-        codes = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+            return Design(repr(self), "window", n, h - 1, windows, (Stratum(h),))
+        edges = self._edges(n)
         blocks = Units(range(len(edges) - 1), partial(_block, edges))
-        return _partition(repr(self), "block", sample, codes, blocks, weighted=True)
+        return _design(repr(self), "block", np.diff(edges), blocks, weighted=True)
 
     def _edges(self, n: int) -> Array:
-        assert self._count is not None
+        if self._count is None:
+            return np.append(np.arange(0, n, self._size), n)
         if self._count > n:
             raise ValueError(f"{n} rows cannot make {self._count} blocks. Use a smaller count.")
         places = np.arange(self._count + 1)
         return np.asarray(places * (n // self._count) + np.minimum(places, n % self._count))
 
-    def _rows_behind(self, replicates: int) -> int:
-        size = self._size or 1
-        return replicates + size - 1 if self._overlap else (self._count or replicates) * size
+    def _design_behind(self, index: Sequence[Any]) -> Design:
+        size, count = self._size or 1, len(index)
+        return self._design(count + size - 1 if self._overlap else (self._count or count) * size)
 
 
-def _partition(
-    scheme: str, noun: str, sample: Sample, codes: Array, names: Sequence[Any], weighted: bool
-) -> Plan:
-    n, count, sizes = len(codes), len(names), np.bincount(codes)
+def _design(
+    scheme: str, noun: str, sizes: Array, names: Sequence[Any], weighted: bool, membership: int = 0
+) -> Design:
+    n, count = int(sizes.sum()), len(sizes)
     stratum = Stratum(n / sizes, mean_weights=sizes) if weighted else Stratum(count)
-    design = Design(scheme, noun, n, count - 1, named(names), (stratum,), crc32(codes.data))
+    return Design(scheme, noun, n, count - 1, named(names), (stratum,), membership)
+
+
+def _partition(design: Design, sample: Sample, codes: Array) -> Plan:
     without = partial(_without_group, sample, codes)
     return Plan(design, sample.whole, without, dict.fromkeys(sample.parts, codes))
 

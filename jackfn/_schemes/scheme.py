@@ -1,7 +1,7 @@
 """What a scheme is, and the default one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,7 @@ class Plan:
 
     `without` also takes several units at once, if they are multiples of `stride` (0: never).
     A plan is `rescaled` if the statistic gets weights or proportions that make up for the loss.
+    It is `paired` if the same rows leave every part.
     """
 
     design: Design
@@ -29,6 +30,7 @@ class Plan:
     owners: Mapping[int | str, Array | None] | None = None
     stride: int = 1
     rescaled: bool = False
+    paired: bool = True
 
 
 class Scheme(ABC):
@@ -37,8 +39,8 @@ class Scheme(ABC):
     @abstractmethod
     def _plan(self, sample: Sample) -> Plan: ...
 
-    def _rows_behind(self, replicates: int) -> int:
-        """How many rows give this many replicates, for `from_replicates`."""
+    def _design_behind(self, index: Sequence[Any]) -> Design:
+        """The design of replicates that were made elsewhere, and have this index."""
         raise ValueError(
             f"from_replicates cannot tell the design of {self!r} without the data. It takes "
             "by_block, and by_group with an array of labels."
@@ -58,13 +60,14 @@ def _brief(value: Any) -> str:
 
 class ByRow(Scheme):
     def _plan(self, sample: Sample) -> Plan:
-        n = sample.n
-        require_two(n, "row")
-        design = Design("one row", "row", n, n - 1, named(sample.index()), (Stratum(n),))
+        require_two(sample.n, "row")
+        design = self._design_behind(sample.index())
         return Plan(design, sample.whole, sample.without, dict.fromkeys(sample.parts))
 
-    def _rows_behind(self, replicates: int) -> int:
-        return replicates
+    def _design_behind(self, index: Sequence[Any]) -> Design:
+        n = len(index)
+        require_two(n, "row")
+        return Design("one row", "row", n, n - 1, named(index), (Stratum(n),))
 
 
 def require_two(count: int, noun: str, remedy: str = "Give it more data.") -> None:

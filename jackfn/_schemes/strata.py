@@ -72,7 +72,13 @@ class BySample(Scheme):
         units = Units(range(n), partial(_sample_unit, indexes, edges))
         strata = tuple(Stratum(len(rows), rows) for rows in owners.values())
         design = Design(repr(self), "(sample, row) pair", n, None, units, strata)
-        return Plan(design, sample.whole, partial(_without_sample_rows, sample, owners), owners)
+        return Plan(
+            design,
+            sample.whole,
+            partial(_without_sample_rows, sample, owners),
+            owners,
+            paired=False,
+        )
 
 
 def _sample_unit(

@@ -53,7 +53,15 @@ class BySubset(Scheme):
             seed = int(np.random.default_rng(self._rng).integers(2**63))
             count, subset = self._draws, partial(_drawn, seed, n, d)
         units = Units(range(count), compose(partial(_names, sample.index()), subset))
-        design = Design(repr(self), "subset", n, min(n, count) - 1, units, (Stratum(n / d),))
+        design = Design(
+            repr(self),
+            "subset",
+            n,
+            min(n, count) - 1,
+            units,
+            (Stratum(n / d),),
+            drawn=self._draws is not None,
+        )
         return Plan(design, sample.whole, compose(sample.without, subset), stride=0)
 
 
