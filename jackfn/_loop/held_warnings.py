@@ -1,16 +1,19 @@
 """Holding back the warnings of one thread, so that n replicates do not warn n times.
 
-`warnings.catch_warnings` acts on the whole process and breaks when threads overlap. Here one
-filter is shared by all who hold warnings, and it matches only in their threads.
+`warnings.catch_warnings` acts on the whole process and breaks when threads overlap. Here one hook
+is shared by all who hold warnings, and it acts only in their threads.
 """
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias
 
-Held: TypeAlias = dict[tuple[str, type[Warning], str, int], None]
+import numpy as np
+
+# Each distinct warning, under its text, category, file and line.
+Held: TypeAlias = dict[tuple[str, type[Warning], str, int], Warning | str]
 
 _thread = threading.local()
 _lock = threading.Lock()
@@ -18,37 +21,61 @@ _installed = ExitStack()
 _holders = 0
 
 
-class _InHoldingThread(type):
+class _InUnfilteredThread(type):
     def __subclasscheck__(cls, category: type) -> bool:
-        return getattr(_thread, "held", None) is not None
+        return getattr(_thread, "unfiltered", False)
 
 
-class _AnyHeld(Warning, metaclass=_InHoldingThread):
+class _Unfiltered(Warning, metaclass=_InUnfilteredThread):
     pass
 
 
 @contextmanager
-def holding_warnings() -> Iterator[Held]:
-    """Collect this thread's distinct warnings as (text, category, file, line), showing none."""
+def holding_warnings(unfiltered: bool = False, filters: Sequence[Any] = ()) -> Iterator[Held]:
+    """Collect this thread's distinct warnings, showing none.
+
+    The caller's filters act first, so one may be ignored or raised, unless it is `unfiltered`.
+    A worker gives the `filters` of the process that it works for.
+    """
     global _holders
-    outer = getattr(_thread, "held", None)
+    outer = getattr(_thread, "held", None), getattr(_thread, "unfiltered", False)
     with _lock:
         if not _holders:
-            _install()
+            _install(filters)
         _holders += 1
     try:
-        _thread.held = {}
+        _thread.held, _thread.unfiltered = {}, unfiltered or outer[1]
+        forget_shown()
         yield _thread.held
     finally:
-        _thread.held = outer
+        _thread.held, _thread.unfiltered = outer
         with _lock:
             _holders -= 1
             if not _holders:
                 _installed.close()
 
 
-def _install() -> None:
+@contextmanager
+def silenced() -> Iterator[Held]:
+    """For work of our own, whose warnings and floating-point errors are not the user's business."""
+    with holding_warnings(unfiltered=True), np.errstate(all="ignore"):
+        yield _thread.held
+
+
+def forget_shown() -> None:
+    """Setting a filter makes Python forget which warnings it has let through once already."""
+    with _lock:
+        warnings.simplefilter("always", _Unfiltered)
+
+
+def current_filters() -> list[Any]:
+    return [entry for entry in warnings.filters if entry[2] is not _Unfiltered]
+
+
+def _install(filters: Sequence[Any]) -> None:
     _installed.enter_context(warnings.catch_warnings())
+    if filters:
+        warnings.filters = list(filters)
     show = warnings.showwarning
 
     def route(
@@ -58,14 +85,12 @@ def _install() -> None:
         if held is None:
             show(message, category, filename, lineno, *rest)
         else:
-            held[str(message), category, filename, lineno] = None
+            held[str(message), category, filename, lineno] = message
 
-    warnings.simplefilter("always", _AnyHeld)
     warnings.showwarning = route  # type: ignore[assignment]
 
 
 def release(held: Held, limit: int = 10) -> None:
-    """Issue the first few held warnings, under the caller's filters."""
-    for text, category, filename, line in list(held)[:limit]:
-        # Some categories take other arguments than a text, so their constructor is passed over.
-        warnings.warn_explicit(category.__new__(category, text), category, filename, line)
+    """Show the first few held warnings, which have passed the filters already."""
+    for (_, category, filename, line), message in list(held.items())[:limit]:
+        warnings.showwarning(message, category, filename, line)

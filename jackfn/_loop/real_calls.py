@@ -11,9 +11,12 @@ from jackfn._base.errors import ReplicateError
 from jackfn._base.types import Array, Call, Function
 from jackfn._data.numeric import Mismatch
 from jackfn._data.structure import Layout
+from jackfn._loop.held_warnings import Held
 from jackfn._loop.options import Options
-from jackfn._loop.workers import batches
+from jackfn._loop.workers import Batch, batches, run_batch
 from jackfn._schemes.design import Design
+
+_MOST_NUMBERS_IN_A_BATCH = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +28,20 @@ class Loop:
     layout: Layout
     design: Design
     options: Options
+    uncut: Sequence[str] = ()  # keywords with a value for each row, a likely cause of errors
 
-    def replicate(self, unit: int) -> Array:
-        return _replicate(self.f, self.without, self.layout, unit)
+    def some(self, units: Sequence[int]) -> Batch:
+        """A few real calls, made here. Their warnings are held, and an error ends them."""
+        return run_batch(partial(_replicate, self.f, self.without, self.layout), units, False)
 
     def run(self, dtype: np.dtype[np.generic], advice: str = "") -> Array:
         """The table of all replicates, with a row for each."""
         count = len(self.design.units)
         return self.fill(np.empty((self.layout.size, count), dtype).T, range(count), advice)
 
-    def fill(self, table: Array, units: Sequence[int], advice: str = "") -> Array:
+    def fill(
+        self, table: Array, units: Sequence[int], advice: str = "", held: Held | None = None
+    ) -> Array:
         """Put real calls in these rows of the table; NaN for one that raises and is omitted."""
         options, omit = self.options, self.options.on_failure == "omit"
         outcomes = batches(
@@ -44,6 +51,8 @@ class Loop:
             progress=options.progress,
             keep_going=omit,
             advice=advice,
+            held=held,
+            most=max(_MOST_NUMBERS_IN_A_BATCH // self.layout.size, 1),
         )
         with closing(outcomes):
             for batch in outcomes:
@@ -68,12 +77,8 @@ class Loop:
 
     def _raised(self, unit: int, error: Exception) -> ReplicateError:
         hint = 'Mend the statistic, or drop such replicates with on_failure="omit".'
-        constants = self.without(unit)[1]
-        for name in constants.keys() - set(self.options.per_row):
-            if getattr(constants[name], "shape", ())[:1] == (self.design.n,) or (
-                isinstance(constants[name], list | tuple) and len(constants[name]) == self.design.n
-            ):
-                hint = f"If {name!r} has one value per row, add per_row={name!r}."
+        for name in self.uncut:
+            hint = f"If {name!r} has one value per row, add per_row={name!r}."
         return ReplicateError(
             f"Without {self.design.describe([unit])} the statistic raised "
             f"{type(error).__name__}: {str(error).rstrip('.')}. {hint}"

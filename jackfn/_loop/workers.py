@@ -1,19 +1,26 @@
 """Running a task for each of many units: in batches, here or on joblib's workers."""
 
-import os
 import pickle
 import sys
-import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from itertools import islice
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from toolz import valmap
 
 from jackfn._base.errors import warn
-from jackfn._loop.held_warnings import Held, holding_warnings, release
+from jackfn._loop.held_warnings import Held, forget_shown, holding_warnings, release, silenced
+from jackfn._loop.transport import (
+    Context,
+    current_context,
+    generators_in,
+    portable_error,
+    portable_warning,
+)
 
 BAR_AFTER_SECONDS = 2.0
 NOTICE_ABOVE_SECONDS = 60.0
@@ -41,23 +48,41 @@ def batches(
     progress: bool | None = False,
     keep_going: bool = False,
     advice: str = "",
+    held: Held | None = None,
+    most: int = sys.maxsize,
 ) -> Generator[Batch, None, None]:
-    """Yield the task's outcomes in order. A batch ends at its first error unless `keep_going`."""
-    workers = _count_workers(n_jobs)
-    pace = _Pace(len(units), workers, progress, advice)
-    pieces = pace.split(units)
-    done = (
-        _on_workers(task, pieces, keep_going, n_jobs)
-        if workers > 1
-        else (_run(task, piece, keep_going) for piece in pieces)
-    )
-    held: Held = {}
+    """Yield the task's outcomes in order, at `most` so many at a time, and then show its warnings.
+
+    A batch ends at its first error unless `keep_going`. `held` has the warnings of earlier calls.
+    """
+    pace = _Pace(len(units), _count_workers(n_jobs), progress, advice)
+    done = _here_or_on_workers(task, pace.split(units, most), keep_going, n_jobs, pace)
+    held = dict(held or {})
     with closing(done), pace.cleanup:
         for batch in done:
             held |= batch.warnings
             yield batch
             pace.record(batch)
     release(held)
+
+
+def _here_or_on_workers(
+    task: Callable[[int], Any],
+    pieces: Iterator[Sequence[int]],
+    keep_going: bool,
+    n_jobs: int | None,
+    pace: "_Pace",
+) -> Generator[Batch, None, None]:
+    if pace.workers > 1 and (generators := generators_in(task)):
+        # Workers would each replay the start of a stream, so a task that draws from one stays here.
+        before = pickle.dumps(generators)
+        yield from (run_batch(task, piece, keep_going) for piece in islice(pieces, 1))
+        if pickle.dumps(generators) != before:
+            pace.workers = 1
+    if pace.workers > 1:
+        yield from _on_workers(task, pieces, keep_going, n_jobs)
+    else:
+        yield from (run_batch(task, piece, keep_going) for piece in pieces)
 
 
 def _count_workers(n_jobs: int | None) -> int:
@@ -68,7 +93,7 @@ def _count_workers(n_jobs: int | None) -> int:
     return int(joblib.effective_n_jobs(n_jobs))
 
 
-def _run(task: Callable[[int], Any], units: Sequence[int], keep_going: bool) -> Batch:
+def run_batch(task: Callable[[int], Any], units: Sequence[int], keep_going: bool) -> Batch:
     batch, start = Batch(), perf_counter()
     with holding_warnings() as held:
         for unit in units:
@@ -84,7 +109,10 @@ def _run(task: Callable[[int], Any], units: Sequence[int], keep_going: bool) -> 
                 # A failed replicate is reported by name, which says more than its own warnings.
                 if held and (not isinstance(value, np.ndarray) or np.isfinite(value).all()):
                     batch.warnings |= held
-            held.clear()
+                    held.clear()
+            if held:
+                held.clear()
+                forget_shown()
     batch.seconds = perf_counter() - start
     return batch
 
@@ -98,39 +126,30 @@ def _on_workers(
     import joblib
 
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-    parallel = joblib.Parallel(n_jobs, batch_size=1, return_as="generator" if streams else "list")
-    run = joblib.delayed(_run_on_worker)
-    done = parallel(run(task, piece, keep_going, os.getpid(), np.geterr()) for piece in pieces)
+    # Large arrays would otherwise arrive as read-only memory maps.
+    parallel = joblib.Parallel(
+        n_jobs, batch_size=1, return_as="generator" if streams else "list", max_nbytes=None
+    )
+    run, context = joblib.delayed(_run_on_worker), current_context()
+    done = parallel(run(task, piece, keep_going, context) for piece in pieces)
     try:
         for batch in done:  # noqa: UP028 (`yield from` would close it before we can hush it)
             yield batch
     finally:
         if streams:
-            with holding_warnings():  # joblib remarks on the tasks that an error cancels
+            with silenced():  # joblib remarks on the tasks that an error cancels
                 done.close()
 
 
 def _run_on_worker(
-    task: Callable[[int], Any], units: Sequence[int], keep_going: bool, home: int, errstate: Any
+    task: Callable[[int], Any], units: Sequence[int], keep_going: bool, context: Context
 ) -> Batch:
-    with np.errstate(**errstate):
-        batch = _run(task, units, keep_going)
-    if os.getpid() != home:
-        batch.errors = {unit: _portable(error) for unit, error in batch.errors.items()}
+    with context.applied():
+        batch = run_batch(task, units, keep_going)
+    if context.is_abroad:
+        batch.errors = valmap(portable_error, batch.errors)
+        batch.warnings = valmap(portable_warning, batch.warnings)
     return batch
-
-
-def _portable(error: Exception) -> Exception:
-    """The error in a form that survives the way home, with its traceback as a note."""
-    from joblib.externals.loky.backend.reduction import dumps
-
-    note = "".join(traceback.format_tb(error.__traceback__))
-    try:
-        pickle.loads(dumps(error))
-    except Exception:
-        error = type(type(error).__name__, (Exception,), {})(str(error))
-    error.add_note(f"On the worker:\n{note}")
-    return error
 
 
 class _Pace:
@@ -143,7 +162,7 @@ class _Pace:
         self.bar: Any = None
         self.cleanup = ExitStack()
 
-    def split(self, units: Sequence[int]) -> Iterator[Sequence[int]]:
+    def split(self, units: Sequence[int], limit: int) -> Iterator[Sequence[int]]:
         start, size = 0, 1
         while start < len(units):
             yield units[start : start + size]
@@ -154,7 +173,7 @@ class _Pace:
                 seconds = _BATCH_SECONDS_ON_WORKERS
             else:
                 most, seconds = _MAX_BATCH_HERE, _BATCH_SECONDS_HERE
-            size = max(1, min(8 * size, most, int(seconds / (self.seconds_each or 1e-9))))
+            size = max(1, min(8 * size, most, limit, int(seconds / (self.seconds_each or 1e-9))))
 
     def record(self, batch: Batch) -> None:
         count = len(batch.units) + len(batch.errors)

@@ -27,20 +27,25 @@ NO_POLYNOMIAL = "the rows were mixed with a reduction, and this is no polynomial
 class Replicates(Small):
     """One small array for each unit, computed later by `node`.
 
-    It is `stepwise` if it takes only a few values over all the units, as a median does.
+    It is `stepwise` if it takes only a few values over all the units, as a median does. It is
+    `exact` if even its last digits are the loop's, as those of a sum of whole numbers are.
     """
 
     priority = 10
 
-    def __init__(self, trace: Trace, full: Any, node: Node, stepwise: bool = False) -> None:
+    def __init__(
+        self, trace: Trace, full: Any, node: Node, stepwise: bool = False, exact: bool = False
+    ) -> None:
         if not isinstance(full, np.generic) and type(full) is not np.ndarray:
             full = np.asarray(full)[()] if isinstance(full, int | float | complex) else None
         if full is None or full.dtype.kind not in "biufc":
             raise NoRule("its value is not a plain array of numbers")
         self.trace, self.full, self.node, self.stepwise = trace, full, node, stepwise
+        self.exact = exact or stepwise or full.dtype.kind not in "fc"
 
     def at(self, chunk: Chunk, place: int) -> Any:
-        value = chunk.value(self.node)[..., place]
+        as_it_is = self.exact or self.full.dtype.kind == "c"
+        value = (chunk.value if as_it_is else chunk.lend)(self.node)[..., place]
         return read_only(value) if value.ndim else value[()]
 
     def pin(self) -> Any:
@@ -71,19 +76,28 @@ class Replicates(Small):
         return derive(np.zeros_like(full[..., 0]), step, self)
 
 
-def derive(full: Any, step: Function, *parents: Replicates, width: int = 1) -> Replicates:
-    """The replicates `step(chunk, *parents' values)`."""
+def derive(
+    full: Any, step: Function, *parents: Replicates, width: int = 1, faithful: bool = False
+) -> Replicates:
+    """The replicates `step(chunk, *parents' values)`. A `faithful` step rounds as the loop does."""
     trace = parents[0].trace
     node = trace.node(step, [parent.node for parent in parents], max(width, np.size(full)))
-    return Replicates(trace, full, node, all(parent.stepwise for parent in parents))
+    exact = faithful and all(parent.exact for parent in parents)
+    return Replicates(trace, full, node, all(parent.stepwise for parent in parents), exact)
 
 
 def reduced(
-    rows: "Rows", full: Any, step: Function, *, width: int = 1, stepwise: bool = False
+    rows: "Rows",
+    full: Any,
+    step: Function,
+    *,
+    width: int = 1,
+    stepwise: bool = False,
+    exact: bool = False,
 ) -> Replicates:
     """The replicates `step(chunk)` of a reduction over rows."""
     node = rows.trace.node(step, (), max(width, np.size(full)))
-    return Replicates(rows.trace, full, node, stepwise)
+    return Replicates(rows.trace, full, node, stepwise, exact)
 
 
 def split(trace: Trace, node: Node, fulls: Sequence[Any], stepwise: bool = False) -> list[Any]:
@@ -101,7 +115,7 @@ def doubting(value: Traced, spoiled: Traced) -> Replicates:
         chunk.doubt(flags)
         return values
 
-    return derive(value.full, step, value, spoiled)
+    return derive(value.full, step, value, spoiled, faithful=True)
 
 
 def gather(source: Traced, places: Any, full: Any = None) -> Replicates:
@@ -110,9 +124,13 @@ def gather(source: Traced, places: Any, full: Any = None) -> Replicates:
     full = source.full.ravel()[places] if full is None else full
     if np.size(places) == size and (np.ravel(places) == np.arange(size)).all():
         shape = np.shape(places)
-        return derive(full, lambda chunk, values: values.reshape(*shape, chunk.size), source)
+        return derive(
+            full, lambda chunk, values: values.reshape(*shape, chunk.size), source, faithful=True
+        )
     places = places if np.ndim(places) else int(places)
-    return derive(full, lambda chunk, values: values.reshape(size, chunk.size)[places], source)
+    return derive(
+        full, lambda chunk, values: values.reshape(size, chunk.size)[places], source, faithful=True
+    )
 
 
 def places_of(value: Any) -> Any:

@@ -36,8 +36,10 @@ class Trace:
     def __init__(self, pilot: int) -> None:
         self.pilot = Chunk(pilot, pilot + 1, 2**10)
         self.guards: list[Node] = []
+        self.exposed: set[Node] = set()  # the numbers that the statistic gets to hold
         self.shared: dict[Any, Any] = {}
         self.uses_lapack = False
+        self.is_plain = True  # NumPy algebra alone, with no real code among it
         self.nodes: list[Node] = []
         self.widest = self.total_width = 1
 

@@ -5,6 +5,7 @@ the units last, NumPy's inner loops are long even where the value is a 2 x 2 mat
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,14 @@ class Node:
 class Chunk:
     """Units `start` to `stop`. At most `capacity` units' or rows' worth is held at once."""
 
-    __slots__ = ("_values", "capacity", "size", "start", "stop", "unsure")
+    __slots__ = ("_nudge", "_values", "capacity", "lent", "size", "start", "stop", "unsure")
 
     def __init__(self, start: int, stop: int, capacity: int) -> None:
         self.start, self.stop, self.size, self.capacity = start, stop, stop - start, capacity
         self.unsure = np.zeros(self.size, bool)
         self._values: dict[Node, Any] = {}
+        self.lent: dict[Node, Array] = {}
+        self._nudge: Callable[[Array], Array] = np.asarray
 
     def value(self, node: Node) -> Any:
         values, waiting = self._values, [node]
@@ -42,6 +45,18 @@ class Chunk:
             else:
                 values[top] = top.step(self, *[values[parent] for parent in top.parents])
         return values[node]
+
+    def lend(self, node: Node) -> Array:
+        """A value whose last digits may not be the loop's, for real code. It is noted in `lent`."""
+        if node not in self.lent:
+            self.lent[node] = self._nudge(self.value(node))
+        return self.lent[node]
+
+    def lending(self, nudge: Callable[[Array], Array] = np.asarray) -> "Chunk":
+        """The same chunk, having lent nothing yet; what it lends goes through `nudge`."""
+        twin = copy(self)
+        twin.lent, twin._nudge = {}, nudge
+        return twin
 
     def doubt(self, spoiled: Array) -> None:
         """Have real calls replace the replicates for which any of `spoiled` holds."""

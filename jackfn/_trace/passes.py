@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ from jackfn._base.errors import TraceError
 from jackfn._base.types import Array, Function, is_pandas
 from jackfn._data.sample import Sample
 from jackfn._data.structure import Layout, Leaf
-from jackfn._loop.held_warnings import holding_warnings
+from jackfn._loop.held_warnings import silenced
 from jackfn._trace.core import Escape, Trace, Value, replace
 from jackfn._trace.graph import Chunk
 from jackfn._trace.inputs import stand_in, traced
+from jackfn._trace.last_digits import doubt_unsteady
 from jackfn._trace.owners import Owners
 from jackfn._trace.rules.returned import as_leaf
 from jackfn._trace.standin import Session
@@ -25,6 +26,10 @@ _WIDEST_NUMBERS = 2**16
 _ALL_NUMBERS = 2**21
 _MAX_THREADS = 4
 _REPLAY_TRIALS = 16
+_KEPT = (
+    "a stand-in was kept after its trace ended. The statistic keeps state between calls, which it "
+    'must not use; if it only keeps a record, give it engine="loop"'
+)
 
 
 class NeedsReplay(TraceError):
@@ -35,7 +40,8 @@ class NeedsReplay(TraceError):
 class Work:
     """The table (a column for each unit) that passes fill, and which units are still `pending`.
 
-    A unit that is `unsure` is left to a real call.
+    A unit that is `unsure` is left to a real call. `witnesses` are units on which the statistic
+    gave a warning or met a NaN, and which the checks must therefore cover.
     """
 
     f: Function
@@ -45,8 +51,10 @@ class Work:
     table: Array
     pending: Array
     unsure: Array
+    witnesses: dict[object, int] = field(default_factory=dict)
 
-    def run(self, pilot: int, replay: bool) -> None:
+    def run(self, pilot: int, replay: bool) -> bool:
+        """Make one pass, and tell whether it was plain NumPy algebra."""
         trace = Trace(pilot)
         session = Session(trace.pilot, replay)
         parts = self.sample.parts
@@ -72,8 +80,9 @@ class Work:
             needs_replay = not replay and (session.escaped or isinstance(error, Escape))
             raise (NeedsReplay if needs_replay else TraceError)(reason) from error
         finally:
-            session.stopped, session.tape = "a stand-in was kept after its trace ended", None
+            session.stopped, session.tape = _KEPT, None
             trace.shared.clear()
+        return trace.is_plain and not replay and not trace.guards
 
     def _chunks(self, trace: Trace) -> Iterator[Chunk]:
         size = max(min(_WIDEST_NUMBERS // trace.widest, _ALL_NUMBERS // trace.total_width), 4)
@@ -83,13 +92,25 @@ class Work:
     def _wanted(self, trace: Trace, chunk: Chunk) -> Array:
         """Which units of the chunk are pending and pass the guards."""
         wanted = self.pending[chunk.start : chunk.stop].copy()
-        for guard in trace.guards:
-            if wanted.any():
-                wanted &= chunk.value(guard)
-        # Even a step whose value is not returned may fail for a unit, or change a shape.
-        for node in trace.nodes if wanted.any() else ():
-            chunk.value(node)
+        faults: list[str] = []
+        with np.errstate(all="call", under="ignore", call=lambda kind, _: faults.append(kind)):
+            for guard in trace.guards:
+                if wanted.any():
+                    wanted &= chunk.value(guard)
+            # Even a step whose value is not returned may fail for a unit, or change a shape.
+            nodes = trace.nodes if wanted.any() else []
+            values = list(map(chunk.value, nodes))
+        # NumPy warns of a fault, and code such as `pd.isna` takes any stand-in for a true number.
+        for step, (node, value) in enumerate(zip(nodes, values)):
+            if (faults or node in trace.exposed) and type(value) is np.ndarray and value.ndim:
+                self._find_witnesses(step, value, chunk, wanted)
         return wanted
+
+    def _find_witnesses(self, step: int, value: Array, chunk: Chunk, wanted: Array) -> None:
+        if value.dtype.kind == "f" and not np.isfinite(value.sum()):
+            odd = wanted & ~chunk.unsure & ~np.isfinite(value).reshape(-1, chunk.size).all(axis=0)
+            for end in (0, -1) if odd.any() else ():
+                self.witnesses.setdefault((step, end), chunk.start + int(np.flatnonzero(odd)[end]))
 
     def _settle(self, chunk: Chunk, done: Array) -> None:
         self.pending[chunk.start : chunk.stop] &= ~done
@@ -113,22 +134,30 @@ class Work:
         _for_each(fill, self._chunks(trace), threaded)
 
     def _replay(self, trace: Trace, session: Session, call: Callable[[], Any]) -> None:
+        def replicate(chunk: Chunk, place: int) -> Array:
+            session.chunk, session.place, session.stopped = chunk, place, ""
+            flat = [leaf.flatten(replace(part, Value, session.real)) for leaf, part in call()]
+            return flat[0] if len(flat) == 1 else np.concatenate(flat)
+
         session.recording = False
         hits = misses = 0
         for chunk in self._chunks(trace):
-            session.chunk, done = chunk, np.zeros(chunk.size, bool)
-            for place in np.flatnonzero(self._wanted(trace, chunk)).tolist():
-                session.place, session.stopped = place, ""
-                try:
-                    flat = [leaf.flatten(replace(p, Value, session.real)) for leaf, p in call()]
-                    column = flat[0] if len(flat) == 1 else np.concatenate(flat)
-                    np.copyto(self.table[:, chunk.start + place], column)
-                except Exception:  # another pass, or a real call, will see to this unit
-                    misses += 1
-                    if misses > _REPLAY_TRIALS + 4 * hits:
-                        raise
-                else:
-                    hits, done[place] = hits + 1, True
+            places = np.flatnonzero(self._wanted(trace, chunk)).tolist()
+            own, done = chunk.lending(), np.zeros(chunk.size, bool)
+            with silenced() as held, np.errstate(all="warn", under="ignore"):
+                for place in places:
+                    try:
+                        np.copyto(self.table[:, chunk.start + place], replicate(own, place))
+                    except Exception:  # another pass, or a real call, will see to this unit
+                        misses += 1
+                        if misses > _REPLAY_TRIALS + 4 * hits:
+                            raise
+                    else:
+                        hits, done[place] = hits + 1, True
+                    while held:
+                        self.witnesses.setdefault(held.popitem()[0], chunk.start + place)
+            made = np.flatnonzero(done)
+            doubt_unsteady(own, replicate, made, self.table[:, chunk.start + made])
             self._settle(chunk, done)
 
 
@@ -151,7 +180,7 @@ def _for_each(fill: Callable[[Chunk], None], chunks: Iterator[Chunk], threaded: 
         return
 
     def quietly(chunk: Chunk) -> None:
-        with holding_warnings(), np.errstate(all="ignore"):
+        with silenced():
             fill(chunk)
 
     with ThreadPoolExecutor(threads) as pool:

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from jackfn._base.errors import TraceError
+from jackfn._trace.arrays import Replicates
 from jackfn._trace.core import (
     OPERATORS,
     Escape,
@@ -53,6 +54,8 @@ class Session:
 
     def wrap(self, value: Value) -> "StandIn":
         is_scalar = isinstance(value.full, np.generic)
+        if is_scalar and self.recording and isinstance(value, Replicates):
+            value.trace.exposed.add(value.node)
         return (StandIn if is_scalar else CollectionStandIn)(self, value)
 
     def unwrap(self, item: Any) -> Any:

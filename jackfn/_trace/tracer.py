@@ -6,7 +6,7 @@ from jackfn._base.errors import TraceError
 from jackfn._base.memory import warm_allocator
 from jackfn._base.types import Array, is_pandas
 from jackfn._data.sample import Sample
-from jackfn._loop.held_warnings import holding_warnings
+from jackfn._loop.held_warnings import Held, silenced
 from jackfn._loop.real_calls import Loop
 from jackfn._schemes.scheme import Plan
 from jackfn._trace import checks
@@ -17,6 +17,7 @@ FEW_UNITS = 20
 FEWEST_ROWS_TO_REPLAY = 20_000
 _MAX_PASSES = 100
 _MAX_STALLS = 3
+_MAX_WITNESSES = 10
 
 
 def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
@@ -37,8 +38,8 @@ def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
         unsure=np.zeros(count, bool),
     )
     table, unsure = work.table, work.unsure
-    with holding_warnings(), np.errstate(all="ignore"):
-        pilots, replayed = _run_passes(work, may_replay=_replay_pays(loop, sample))
+    with silenced():
+        passes = _run_passes(work, may_replay=_replay_pays(loop, sample))
         unsure |= work.pending
         if not np.isfinite(table).all():
             unsure |= ~np.isfinite(table)[np.isfinite(estimate)].all(axis=0)
@@ -48,9 +49,10 @@ def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
                 f"{len(units):,} replicates are not finite, or could be spoiled by cancellation"
             )
         table[:, units] = estimate[:, None]  # for now, so that they are not the extremes
-        checks.spot_check(loop, table, unsure, pilots, replayed)
+    held: Held = {}
+    checks.spot_check(loop, table, unsure, passes, held)
     advice = "They are for the replicates that the trace could not vouch for."
-    return loop.fill(table.T, units.tolist(), advice) if len(units) else table.T
+    return loop.fill(table.T, units.tolist(), advice, held) if len(units) or held else table.T
 
 
 def _replay_pays(loop: Loop, sample: Sample) -> bool:
@@ -60,18 +62,19 @@ def _replay_pays(loop: Loop, sample: Sample) -> bool:
     return any(is_pandas(part.data) for part in sample.parts.values())
 
 
-def _run_passes(work: Work, may_replay: bool) -> tuple[list[int], bool]:
+def _run_passes(work: Work, may_replay: bool) -> checks.Passes:
     """Trace each case of the statistic's branches in turn, and replay if there are too many.
 
-    Returns the pilots of the passes, and whether any was a replay. Some units may stay pending.
+    Some units may stay pending.
     """
     pilots: list[int] = []
     count = left = len(work.pending)
     pilot, stalls, replay = count // 2, 0, False
+    plain = not any(is_pandas(part.data) for part in work.sample.parts.values())
     stop = TraceError("its branches, lengths or masks differ in too many ways between replicates")
     for _ in range(_MAX_PASSES):
         try:
-            work.run(pilot, replay)
+            plain &= work.run(pilot, replay)
         except TraceError as error:
             if isinstance(error, NeedsReplay) and may_replay:
                 replay = True
@@ -95,7 +98,8 @@ def _run_passes(work: Work, may_replay: bool) -> tuple[list[int], bool]:
         pilot = int(np.flatnonzero(work.pending)[(left // 2 + len(pilots)) % left])
     if not pilots or left > _most_real_calls(count):
         raise stop
-    return pilots, replay
+    witnesses = list(dict.fromkeys(work.witnesses.values()))[:_MAX_WITNESSES]
+    return checks.Passes(pilots + witnesses, replay, plain)
 
 
 def _most_real_calls(count: int) -> int:

@@ -12,7 +12,7 @@ from support import assert_same_replicates, plain_loop, traced
 
 from jackfn import ReplicateError, TraceError, by_block, by_group, jack_se, jackknife
 from jackfn._trace import core
-from jackfn._trace.arrays import Rows
+from jackfn._trace.arrays import Rows, derive
 
 
 def test_the_corpus_agrees_with_the_loop_and_mostly_traces():
@@ -48,6 +48,21 @@ def test_a_planted_wrong_rule_is_caught(name, rng, monkeypatch):
     monkeypatch.setitem(core.RULES, (Rows, np.mean), WRONG_MEANS[name])
     with pytest.raises(TraceError, match="disagreed with a real call"):
         se(x)
+
+
+def test_a_rule_that_is_wrong_for_a_tenth_in_one_component_of_five_is_caught(monkeypatch):
+    def planted(op, x, axis):
+        right = np.sum(x, axis) / x.count()
+        fault = np.zeros((5, 1000))
+        fault[rng.integers(5), rng.choice(1000, 100, replace=False)] = 1e-5  # of a spread of 1e-3
+        return derive(right.full, lambda chunk, v: v + fault[:, chunk.start : chunk.stop], right)
+
+    monkeypatch.setitem(core.RULES, (Rows, np.mean), planted)
+    engines = []
+    monkeypatch.setattr("jackfn._loop.real_calls.Loop.run", lambda *_: rng.random((1000, 5)))
+    for rng in map(np.random.default_rng, range(100)):
+        engines.append(jackknife(np.mean)(rng.normal(size=(1000, 5)), axis=0).engine)
+    assert engines.count("loop") >= 95
 
 
 def swallows(x):
