@@ -30,7 +30,8 @@ def flat(value):
         value = tuple(value.values())
     if isinstance(value, tuple | list):
         return np.concatenate([flat(part) for part in value])
-    return np.ravel(np.asarray(value)) * 1.0
+    values = np.ravel(np.asarray(value))
+    return values.astype(float) if values.dtype == object else values * 1.0
 
 
 def take(data, kept):
@@ -61,6 +62,14 @@ def traced(f, *data, **options):
         result = jackfn.jackknife(f, engine="trace", **options)(*data)
     assert result.engine == "trace"
     return result._numbers.table
+
+
+def traced_or_looped(f, *data, **options):
+    try:
+        return traced(f, *data, **options)
+    except jackfn.TraceError:
+        with warnings.catch_warnings(action="ignore"):
+            return jackfn.jackknife(f, engine="loop", **options)(*data)._numbers.table
 
 
 def assert_same_replicates(found, expected, share=1e-8):

@@ -1,11 +1,12 @@
 """Stand-ins for the containers of a sample."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jackfn._base.types import is_pandas
-from jackfn._data.containers import Columns, Container, NestedCells, Vectors
+from jackfn._base.types import is_pandas, read_only
+from jackfn._data.containers import Columns, Container, Vectors
 from jackfn._trace.arrays import Rows, Unavailable
 from jackfn._trace.core import Trace
 from jackfn._trace.owners import Owners
@@ -20,8 +21,10 @@ def traced(part: Container, trace: Trace, owners: Owners) -> Any:
     if is_pandas(data):
         from jackfn._trace.tables import table_of
 
-        return table_of(trace, owners, part.whole() if isinstance(part, NestedCells) else data)
+        return table_of(trace, owners, part.whole())
     if isinstance(data, list | tuple):
+        if not _holds_only_numbers(data):
+            return Unavailable(trace, "a list of anything but numbers")
         try:
             data = np.array(data)
         except (TypeError, ValueError):
@@ -29,8 +32,18 @@ def traced(part: Container, trace: Trace, owners: Owners) -> Any:
         if data.dtype.kind not in "biufc":
             return Unavailable(trace, "a list of anything but numbers")
     if type(data) is np.ndarray:
-        return Rows(trace, owners, data, 0)
+        return Rows(trace, owners, read_only(data), 0)
     return Unavailable(trace, f"a {type(data).__module__.partition('.')[0]} {type(data).__name__}")
+
+
+def _holds_only_numbers(rows: Iterable[Any]) -> bool:
+    """Text and quantities are told by their types, as `np.array` would pad or strip them."""
+    kinds = set(map(type, rows))
+    if any(issubclass(kind, list | tuple) for kind in kinds):
+        return _holds_only_numbers(
+            [v for row in rows if isinstance(row, list | tuple) for v in row]
+        )
+    return not any(issubclass(kind, str | bytes) or hasattr(kind, "unit") for kind in kinds)
 
 
 def stand_in(part: Container, value: Any, session: Session) -> Any:

@@ -1,5 +1,6 @@
 """Keys by which replay recognises an operation that it has seen before."""
 
+from numbers import Number
 from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
@@ -40,7 +41,8 @@ def _key(item: Any, keep: bool) -> Any:
     if isinstance(item, float | complex | np.generic):
         return kind, item if item == item else "nan"
     if kind is FunctionType and not (item.__closure__ or item.__defaults__ or item.__kwdefaults__):
-        return item.__code__
+        named = (item.__globals__.get(name) for name in item.__code__.co_names)
+        return item.__code__, *[_key(v, keep) for v in named if isinstance(v, Number | np.ndarray)]
     if kind is BuiltinFunctionType and isinstance(item.__self__, ModuleType):
         return item
     if kind is set:

@@ -5,16 +5,46 @@ With m the mean and d its change, `x - x.mean()` is (x - m) - d, and its square 
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from toolz import take
 
 from jackfn._base.types import Array
 from jackfn._trace.arrays import Replicates, Rows, Term, gather, places_of
 from jackfn._trace.core import NoRule
 
 MAX_TERMS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Indicator:
+    """The row factor `codes[kept] == level`. Hundreds of levels share one array of codes."""
+
+    codes: Array
+    level: int
+    kept: Array | None = None
+    ndim, dtype = 1, np.dtype(bool)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.codes if self.kept is None else self.kept),)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.codes[index if self.kept is None else self.kept[index]] == self.level
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def take(self, rows: Array, axis: int) -> "Indicator":
+        return Indicator(self.codes, self.level, rows if self.kept is None else self.kept[rows])
+
+
+def _levels(term: Term) -> dict[int, int]:
+    factors: tuple[object, ...] = term.arrays
+    return {id(a.codes): a.level for a in factors if isinstance(a, Indicator)}
 
 
 def expansion(value: Any) -> list[Term]:
@@ -44,12 +74,16 @@ def _require_few(count: int) -> None:
 
 def product(factors: Iterable[Sequence[Term]]) -> list[Term]:
     def times(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
-        _require_few(len(left) * len(right) // 4)  # like terms may still merge
-        return merged(
+        levels = list(map(_levels, right))
+        pairs = (
             Term(a.weight * b.weight, a.arrays + b.arrays, a.changes + b.changes)
-            for a in left
-            for b in right
-        )
+            for a, ours in zip(left, map(_levels, left))
+            for b, theirs in zip(right, levels)
+            if not ours or all(theirs.get(key, level) == level for key, level in ours.items())
+        )  # no row is in two levels
+        terms = list(take(4 * MAX_TERMS + 4, pairs))  # like terms may still merge
+        _require_few(len(terms) // 4)
+        return merged(terms)
 
     return list(reduce(times, factors))
 

@@ -23,8 +23,10 @@ _NOT_FINITE = (np.isnan, np.isposinf, np.isneginf)
 class Total:
     """The sum of `part(rows)`, which has the rows last. `total` may be known already."""
 
-    def __init__(self, rows: Rows, part: Callable[[Any], Array], total: Any = None) -> None:
-        self.owners, self.part = rows.owners, part
+    def __init__(
+        self, rows: Rows, part: Callable[[Any], Array], total: Any = None, exact: bool = False
+    ) -> None:
+        self.owners, self.part, self.exact = rows.owners, part, exact
         self.total = np.asarray(self._over_rows(lambda values: values) if total is None else total)
         if self.total.dtype.kind not in "iu" and self.total.dtype not in (float, complex):
             raise NoRule(f"sums of {self.total.dtype} are not traced")
@@ -82,7 +84,7 @@ class Total:
         return self.total * (remaining / self.owners.size)
 
     def replicates(self, rows: Rows) -> Replicates:
-        return reduced(rows, self.typical, self.without)
+        return reduced(rows, self.typical, self.without, exact=self.exact)
 
 
 def total_of(rows: Rows, factors: Sequence[Array], dtype: Any, total: Any = None) -> Total:
@@ -92,7 +94,14 @@ def total_of(rows: Rows, factors: Sequence[Array], dtype: Any, total: Any = None
         pieces = [np.ascontiguousarray(factor[..., selected], dtype) for factor in factors]
         return reduce(np.multiply, pieces)
 
-    return Total(rows, part, total)
+    return Total(rows, part, total, exact=all(map(_holds_small_whole_numbers, factors)))
+
+
+def _holds_small_whole_numbers(factor: Array) -> bool:
+    if factor.dtype.kind != "f":
+        return factor.dtype.kind in "biu"
+    some = factor[..., :16]  # which settles it for most data
+    return all((np.rint(v) == v).all() and np.abs(v).max(initial=0) < 2**24 for v in (some, factor))
 
 
 def rows_last(array: Array, ndim: int, axis: int) -> Array:

@@ -161,7 +161,9 @@ def _where(rows: Rows, op: Any, condition: Any, a: Any, b: Any) -> Any:
 
     def only(value: Any, chosen: Any) -> list[Term]:
         # Zeroing the factors too keeps a NaN on the other side out of the sum.
-        terms = mapped(expansion(value)[1:], lambda array: np.where(chosen, array, 0))
+        terms = mapped(
+            expansion(value)[1:], lambda a: a if a.dtype == bool else np.where(chosen, a, 0)
+        )
         return [term._replace(arrays=(*term.arrays, chosen)) for term in terms]
 
     return _result(rows, op, (condition, a, b), only(a, mask) + only(b, ~mask))

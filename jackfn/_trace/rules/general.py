@@ -1,5 +1,6 @@
 """Any other function of replicates: it is called on each unit's real values in turn."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from jackfn._base.types import EPSILON, Array, Function, read_only
 from jackfn._trace.arrays import Replicates, Unavailable, operand, split
 from jackfn._trace.core import ANY_OTHER, NoRule, Small, fulls, replace, rule, values_in
 from jackfn._trace.graph import Chunk
+from jackfn._trace.last_digits import doubt_unsteady
 
 _SHAKES = 6
 
@@ -82,10 +84,18 @@ def for_each_unit(op: Any, *args: Any, **options: Any) -> Any:
     if not all(type(item) is np.ndarray or np.isscalar(item) for item in items):
         raise NoRule("its value is not made of arrays")
 
+    def compute(chunk: Chunk, place: int) -> tuple[Any, ...]:
+        return as_tuple(real(replace(call, Small, lambda value: value.at(chunk, place))))
+
+    def flat(chunk: Chunk, place: int) -> Any:
+        return 1.0 * np.concatenate([np.ravel(item) for item in compute(chunk, place)])
+
     def step(chunk: Chunk, *_: Array) -> tuple[Array, ...]:
-        def compute(place: int) -> Any:
-            return as_tuple(real(replace(call, Small, lambda value: value.at(chunk, place))))
+        own = chunk.lending()
+        stacks = one_by_one(own, partial(compute, own), tuple(map(np.asarray, items)))
+        results = 1.0 * np.vstack([stack.reshape(-1, chunk.size) for stack in stacks])
+        doubt_unsteady(own, flat, np.arange(chunk.size), results)
+        return stacks
 
-        return one_by_one(chunk, compute, tuple(map(np.asarray, items)))
-
+    values_in([call])[0].trace.is_plain = False
     return unpacked(real, call, step)

@@ -16,7 +16,18 @@ from jackfn._trace.core import fulls, name_of
 TIE = 1e-12
 _COMPARISONS = {"lt", "le", "gt", "ge", "eq", "ne"}
 _COMPARISONS |= {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
-_AT_WHOLE_NUMBERS = ["floor", "ceil", "trunc", "floordiv", "floor_divide", "mod", "remainder"]
+_AT_WHOLE_NUMBERS = [
+    "floor",
+    "ceil",
+    "trunc",
+    "floordiv",
+    "floor_divide",
+    "mod",
+    "remainder",
+    "fmod",
+]
+_AT_ZERO = ["sign", "signbit", "heaviside", "logical_not"]
+_OF_TRUTHS = ["logical_and", "logical_or", "logical_xor"]
 _GROWING = (operator.mul, operator.pow, np.multiply, np.power)
 
 
@@ -26,7 +37,7 @@ def at_a_jump(op: Any, operands: list[Any]) -> Function | None:
     if op in _GROWING and np.result_type(*fulls(operands)).kind == "i":
         # A length is a Python int in a real call, and does not wrap around.
         return lambda a, b: np.abs(op(1.0 * a, b)) > 2.0**62
-    inexact = [value for value in traced if value.full.dtype.kind == "f" and not value.stepwise]
+    inexact = [value for value in traced if value.full.dtype.kind == "f" and not value.exact]
     name = name_of(op)
     if not inexact:
         return None
@@ -35,8 +46,10 @@ def at_a_jump(op: Any, operands: list[Any]) -> Function | None:
     if name == "rint":
         return lambda a: _near(a, np.floor(a) + 0.5, 0, True)
     size = np.abs(inexact[0].full)[..., None]
-    if name == "sign":
-        return lambda a: _near(a, 0, size, True)
+    if name in _AT_ZERO:
+        return lambda a, *_: _near(a, 0, size, True)
+    if name in _OF_TRUTHS:
+        return lambda a, b: _near(a, 0, size, True) | _near(b, 0, size, True)
     if name in _COMPARISONS:
         return lambda a, b: _near(a, b, size, len(traced) == 1)
     return None
@@ -45,7 +58,7 @@ def at_a_jump(op: Any, operands: list[Any]) -> Function | None:
 def _near(a: Any, b: Any, size: Any, or_equal: bool) -> Any:
     gap = np.abs(1.0 * a - b)
     near = gap < TIE * np.maximum(np.abs(1.0 * a), size)
-    # Sums of whole numbers are exact, so their ties are real ones.
     if not near.any() or (or_equal and not (np.all(a == np.rint(a)) and np.all(b == np.rint(b)))):
         return near
-    return near & (gap > 0)
+    # An exact tie in many units is one by construction, as in `v == v.max()`.
+    return near & ((gap > 0) | (np.mean(gap == 0, axis=-1, keepdims=True) < 0.2))

@@ -63,7 +63,7 @@ def _range(op: Any, x: Rows, axes: Axes) -> Any:
 
 @reduction(np.median, np.nanmedian)
 def _median(op: Any, x: Rows, axes: Axes) -> Any:
-    return _by_column(op, x, axes, lambda column: _quantiles(column, _middle, _midpoint))
+    return _by_column(op, x, axes, lambda column: quantiles(column, _middle, _midpoint))
 
 
 @rule(Rows, np.quantile, np.nanquantile, np.percentile, np.nanpercentile)
@@ -86,7 +86,7 @@ def _quantile(
 
     def over_rows(x: Rows, axes: Axes) -> Any:
         op(np.zeros(1), q)  # raises for a q out of range
-        return _by_column(op, x, axes, lambda column: _quantiles(column, place, _between))
+        return _by_column(op, x, axes, lambda column: quantiles(column, place, between))
 
     return reduce(x, axis, keepdims, within_rows, over_rows)
 
@@ -99,12 +99,12 @@ def _midpoint(low: Array, high: Array, share: Array) -> Any:
     return np.where(share > 0, (low + high) / 2, low)
 
 
-def _between(low: Array, high: Array, share: Array) -> Any:
+def between(low: Array, high: Array, share: Array) -> Any:
     """Interpolate from the nearer end, as NumPy does, so that the last digit agrees."""
     return np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
 
 
-def _quantiles(x: Rows, place_among: Function, blend: Function) -> Replicates:
+def quantiles(x: Rows, place_among: Function, blend: Function) -> Replicates:
     """The values at fractional places in the sorted rows, given by `place_among(length)`."""
     values, owners, n = x.full, x.owners, x.owners.size
     if not owners.single or n < 2:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from jackfn._base.types import Array
+from jackfn._base.types import Array, Function
 from jackfn._trace.arrays import Replicates, derive, gather, operand, places_of
 from jackfn._trace.core import (
     ELEMENTWISE,
@@ -21,6 +21,7 @@ from jackfn._trace.core import (
     values_in,
 )
 from jackfn._trace.graph import Chunk
+from jackfn._trace.last_digits import NUDGES
 from jackfn._trace.rules.jumps import at_a_jump
 
 
@@ -35,6 +36,8 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     refuse(options)
     if op is np.where and len(args) == 1:
         raise NoRule("the length of its result depends on the data")
+    if op is np.where and isinstance(args[0], Replicates) and args[0].full.dtype != bool:
+        args = (args[0] != 0, *args[1:])
     if len(args) > 3 and op is not np.isclose:
         raise NoRule("it writes into an array")
     operands = [operand(arg) for arg in args]
@@ -53,7 +56,7 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
             chunk.doubt(in_doubt(*filled))
         return op(*filled)
 
-    return derive(op(*fulls(operands)), step, *[operands[k] for k in places])
+    return derive(op(*fulls(operands)), step, *[operands[k] for k in places], faithful=True)
 
 
 @rule(Replicates, np.round, np.around, "round", "astype", np.astype, np.nan_to_num, np.angle)
@@ -61,14 +64,22 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
 def _with_settings(op: Any, x: Any, *settings: Any, **options: Any) -> Any:
     if values_in((settings, options)) or options.get("copy") is False:
         raise NoRule("its settings are not constants")
-    # These two steps are recorded only for their doubts about units at a jump.
-    if name_of(op) in ("round", "around"):
+    if name_of(op) in ("round", "around"):  # recorded only for its doubts about units at a jump
         np.rint(x * 10.0 ** (*settings, options.get("decimals", 0))[0])
-    elif x.full.dtype.kind == "f" and op(x.full, *settings, **options).dtype.kind in "iu":
-        np.trunc(x)
-    return derive(
-        op(x.full, *settings, **options), lambda _, values: op(values, *settings, **options), x
-    )
+    return _of_values(op(x.full, *settings, **options), lambda v: op(v, *settings, **options), x)
+
+
+def _of_values(full: Any, compute: Function, x: Replicates) -> Replicates:
+    """`compute(values)`. A truth, count or place that hangs on a last digit is left to real calls."""
+    jumps = x.full.dtype.kind == "f" and not x.exact and np.asarray(full).dtype.kind in "biu"
+
+    def step(chunk: Chunk, values: Array) -> Any:
+        result = compute(values)
+        for nudge in NUDGES if jumps else ():
+            chunk.doubt(compute(nudge(values)) != result)
+        return result
+
+    return derive(full, step, x)
 
 
 @rule(Replicates, bool, int, "item")
@@ -149,7 +160,7 @@ def join(op: Any, parts: Any, *args: Any, **options: Any) -> Any:
         return np.concatenate(pieces)[places]
 
     traced = [part for part in parts if isinstance(part, Replicates)]
-    return derive(op(arrays, *args, **options), step, *traced)
+    return derive(op(arrays, *args, **options), step, *traced, faithful=True)
 
 
 @rule(Replicates, np.append)
@@ -170,7 +181,7 @@ def _reduce(op: Any, x: Any, axis: Any = None, *more: Any, **options: Any) -> An
         raise NoRule("there is no rule for its arguments")
     axes = tuple(range(x.full.ndim)) if axis is None else normalize_axis_tuple(axis, x.full.ndim)
     full = op(x.full, axis=axis, **options)
-    return derive(full, lambda _, values: op(values, axis=axes, **options), x)
+    return _of_values(full, lambda values: op(values, axis=axes, **options), x)
 
 
 @rule(Replicates, np.cumsum, "cumsum", np.cumprod, "cumprod", np.sort, np.argsort, "argsort")
@@ -178,4 +189,4 @@ def _reduce(op: Any, x: Any, axis: Any = None, *more: Any, **options: Any) -> An
 def _along_vector(op: Any, x: Any, *args: Any, **options: Any) -> Any:
     if args or options or x.full.ndim != 1:
         raise NoRule("only vectors are done all at once")
-    return derive(op(x.full), lambda _, values: op(values, axis=0), x)
+    return _of_values(op(x.full), lambda values: op(values, axis=0), x)

@@ -5,6 +5,8 @@ few cases, in each of which the mask is one and the same, and each case gets a t
 """
 
 import math
+import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,17 +28,17 @@ def settled_difference(a: Any, b: Any) -> Array:
     trace, axis = difference.trace, difference.axis
     changes = [math.prod(term.changes[1:], start=term.changes[0]) for term in difference.terms]
     pilots = [change.at(trace.pilot, 0) for change in changes]
-    factors = [row_factor(term) for term in difference.terms]
-    value = difference.full + sum(factor * pilot for factor, pilot in zip(factors, pilots))
+    factors = partial(map, row_factor, difference.terms)  # one at a time, as each is a full array
+    value = difference.full + sum(map(operator.mul, factors(), pilots))
     if np.isinf(fulls(a)).any() or np.isinf(fulls(b)).any():
         raise NoRule("it compares infinite rows with a reduction")
 
     size = sum(np.fmax.reduce(np.abs(fulls(v), dtype=float), axis=None) for v in (a, b))
     margin = np.sign(value) * np.maximum(np.abs(value) - _TIE * size, 0)
-    moves = sum(factor != 0 for factor in factors) > 0
+    moves = sum(factor != 0 for factor in factors()) > 0
     tied = bool(((margin == 0) & moves).any())
     # How far towards zero a unit's change can move any row, as a share of the room that it has.
-    shares = [np.nan_to_num(factor / margin) for factor in factors]
+    shares = (np.nan_to_num(factor / margin) for factor in factors())
     bounds = [
         [f(share, axis, keepdims=True)[..., None] for f in (np.min, np.max)] for share in shares
     ]

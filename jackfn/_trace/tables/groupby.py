@@ -2,18 +2,19 @@
 
 import operator
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from jackfn._base.types import Array
-from jackfn._trace.arrays import Replicates, Rows, doubting
+from jackfn._trace.arrays import Replicates, Rows, Term, doubting
 from jackfn._trace.core import ANY_OTHER, NoRule, Value, call, fulls, rule, values_in
 from jackfn._trace.rules.counts import binned
 from jackfn._trace.tables.frames import Frame, Labelled, Table
 from jackfn._trace.tables.rowwise import TABLES
 from jackfn._trace.tables.selection import by_attribute, select
 from jackfn._trace.tables.summaries import MAX_LEVELS, SUMMARIES, summary_name
+from jackfn._trace.terms import Indicator
 
 
 class Grouped(Value):
@@ -53,6 +54,7 @@ class Grouped(Value):
         if how == "size":
             return self.sizes
         column, levels = self.column(name), range(self.sizes.full.size)
+        options |= {"grouped": True} if how == "quantile" else {}
         parts = (select(column, column.array(self.codes == level)) for level in levels)
         return np.stack([call(summary_name(how), part, **options) for part in parts])
 
@@ -88,7 +90,7 @@ def _summarise(op: Any, grouped: Grouped, *q: Any, **options: Any) -> Labelled:
         raise NoRule("there is no rule for its arguments")
     full = op(grouped.full, *q, **options)
     own = {name: value for name, value in options.items() if name != "numeric_only"}
-    own |= {"q": q[0]} if q else {}
+    own |= zip(("q", "interpolation"), q)
     if full.ndim == 1:
         return Labelled(np.ravel(grouped.summary(op.name, **own)), full)
     return Labelled(np.stack([grouped.summary(op.name, name, **own) for name in full], -1), full)
@@ -117,8 +119,12 @@ def _transform(op: Any, grouped: Grouped, how: Any) -> Any:
     values, column = grouped.summary(how), grouped.column()
     if (grouped.codes < 0).any() or not np.isfinite(values.full).all():
         raise NoRule("some keys, or some groups' summaries, are missing")
-    levels = column.array(1.0 * (grouped.codes[:, None] == np.arange(values.full.size)))
-    return column.column_of(levels @ values, column.full.name)
+    terms = [
+        Term(1, (cast(Array, Indicator(grouped.codes, level)),), (values.change[level],))
+        for level in range(values.full.size)
+    ]
+    rows = column.array(1.0 * values.full[grouped.codes])
+    return column.column_of(rows.like(rows.full, terms=terms), column.full.name)
 
 
 @rule(Frame, "pivot_table")

@@ -114,6 +114,11 @@ def _elementwise(op: Any, *args: Any, **options: Any) -> Any:
     return Labelled(plain(*operands), full, ordered)
 
 
+@rule(Labelled, "round", np.round)
+def _round(op: Any, x: Labelled, decimals: int = 0) -> Any:
+    return Labelled(np.round(x.values, operator.index(decimals)), op(x.full, decimals), x.ordered)
+
+
 @rule(Labelled, "sum", "mean", "min", "max", "var", "std", np.sum, np.mean, np.min, np.max)
 def _reduce(op: Any, x: Labelled, axis: Any = 0, **options: Any) -> Any:
     if options.keys() - {"ddof"} or (x.full.ndim > 1 and not isinstance(op, Member)):

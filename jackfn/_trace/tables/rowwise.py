@@ -168,7 +168,10 @@ def _recode(op: Any, x: Any, *args: Any, **options: Any) -> Any:
     elif name in _ON_ARRAYS and any(callable(setting) for setting in settings):
         raise NoRule("it takes a function")
     if not _varies((x, settings)):
-        result = in_pandas(op, x, *args, **options)
+        runs_code = name in ("map", "apply") and (
+            callable(settings[0]) or hasattr(settings[0], "__missing__")
+        )
+        result = (_with_function if runs_code else in_pandas)(op, x, *args, **options)
         if name == "astype" and "category" in str(result.full.dtypes):
             raise NoRule("its categories depend on the rows")
         return result
@@ -182,6 +185,21 @@ def _recode(op: Any, x: Any, *args: Any, **options: Any) -> Any:
         if isinstance(value, Column):
             x.require_same(value)
     return x.column_of(_ON_ARRAYS[name](*as_arrays((x, *args)), **as_arrays(options)), x.full.name)
+
+
+def _with_function(op: Any, x: Table, *args: Any, **options: Any) -> Any:
+    """Run the user's function on each row, if it leaves the row alone and looks at no other."""
+    # Some rows go first and backwards, so that a function which remembers them shows the checks so.
+    some = np.arange(len(x.full))[:: -1 - len(x.full) // 64]
+    first, own = op(x.full.take(some), *args, **options), x.like(x.full.copy())
+    result = in_pandas(op, own, *args, **options)
+    if not own.full.equals(x.full):
+        raise NoRule("its function changes the rows")
+    again = result.full.take(some)
+    again, first = (v.astype(object).where(v.notna(), None) for v in (again, first))
+    if not again.equals(first):
+        raise NoRule("its function is random, or keeps state")
+    return result
 
 
 @rule(TABLES, "copy")

@@ -1,14 +1,17 @@
 """The usual reductions of pandas, with its defaults: missing values are skipped, and ddof is 1."""
 
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from jackfn._base.types import Function
+from jackfn._base.types import Array, Function
 from jackfn._trace.arrays import Rows, doubting
-from jackfn._trace.core import NoRule, Traced, call, name_of, rule
+from jackfn._trace.core import NoRule, Traced, call, name_of, rule, values_in
 from jackfn._trace.rules.counts import binned
+from jackfn._trace.rules.order import between, quantiles
 from jackfn._trace.rules.shapes import masked
 from jackfn._trace.tables.frames import Column, Frame, Labelled, labelled
 from jackfn._trace.tables.rowwise import in_pandas
@@ -35,12 +38,26 @@ def _if_defined(value: Any, enough: Any) -> Any:
     return doubting(value, ~(np.isfinite(value) & enough))
 
 
+def _quantile(x: Rows, q: Any = 0.5, interpolation: str = "linear", grouped: bool = False) -> Any:
+    """Pandas is asked for the place, which differs between its versions, and in a `groupby`."""
+    if values_in([q]) or x.plain().dtype.kind not in "iuf":
+        raise NoRule("it is traced for a constant q, and real numbers")
+
+    @cache
+    def place(length: int) -> Array:
+        places = pd.Series(np.arange(float(length)))
+        source = places.groupby(np.zeros(length, np.int8)) if grouped else places
+        return np.reshape(np.asarray(source.quantile(q, interpolation)), np.shape(q))
+
+    return quantiles(x, place, between)
+
+
 SUMMARIES: dict[str, Function] = {
     **{name: getattr(np, name) for name in ("sum", "mean", "median", "min", "max", "any", "all")},
     "var": lambda x, *, ddof=1: np.var(x, ddof=ddof),
     "std": lambda x, *, ddof=1: np.std(x, ddof=ddof),
     "sem": lambda x, *, ddof=1: np.sqrt(np.var(x, ddof=ddof) / np.size(x)),
-    "quantile": lambda x, q=0.5, interpolation="linear": np.quantile(x, q, method=interpolation),
+    "quantile": _quantile,
     "skew": _skew,
     "kurt": _kurtosis,
     "kurtosis": _kurtosis,
@@ -74,6 +91,7 @@ def _of_column(
         raise NoRule("a nullable column is reduced without skipping")
     [values] = _present(x) if skipna else [x.numbers()]
     result = SUMMARIES[op.name](values, *args, **options)
+    options.pop("grouped", None)
     return Labelled(result, op(x.full, *args, **options)) if result.full.ndim else result
 
 
