@@ -1,11 +1,11 @@
-"""`jack_diagnose`: five tests of whether the jackknife suits a statistic and its data."""
+"""`jack_diagnose`: six tests of whether the jackknife suits a statistic and its data."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from textwrap import fill
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from jackfn._base.errors import listing
 from jackfn._base.types import Array, Call, Function, is_pandas
 from jackfn._closures.naming import factory
 from jackfn._closures.one_pass import prepare, run
+from jackfn._closures.premises import NOT_A_FUNCTION, is_noisy, value_on
 from jackfn._data.containers import Container
 from jackfn._data.sample import Sample
-from jackfn._loop.held_warnings import holding_warnings
+from jackfn._loop.held_warnings import silenced
 from jackfn._loop.options import Options
 from jackfn._results.intervals import critical_value
 from jackfn._results.result import JackknifeResult
@@ -48,8 +49,8 @@ class Findings(tuple[Finding, ...]):
 def jack_diagnose(f: Function, /, **options: Any) -> Callable[..., Findings]:
     """Findings on whether the jackknife suits this statistic and data; none when all is well.
 
-    Each has a `message` and a `kind`: "non_smooth", "grows_with_n", "dominant_unit", "sign_flip" or
-    "serial_dependence". They cost about thirty calls beyond the jackknife itself.
+    Each has a `message` and a `kind`: "non_smooth", "grows_with_n", "dominant_unit", "sign_flip",
+    "serial_dependence" or "noisy". They cost about thirty calls beyond the jackknife itself.
 
     >>> x = np.random.default_rng(0).normal(size=300)
     >>> jack_diagnose(np.mean)(x)
@@ -62,11 +63,25 @@ def jack_diagnose(f: Function, /, **options: Any) -> Callable[..., Findings]:
     def diagnose(*args: Any, **kwargs: Any) -> Findings:
         sample, plan = prepare(f, args, kwargs, settings)
         case = _Case(f, sample, plan, run(f, sample, plan, settings, needs=""))
+        if case.result.engine == "loop" and is_noisy(f, plan, case.result):
+            return Findings([Finding("noisy", NOT_A_FUNCTION)])  # which spoils every other test
         tests = _non_smooth, _grows_with_n, _dominant_unit, _sign_flip, _serial_dependence
-        with holding_warnings(), np.errstate(all="ignore"):
-            return Findings(Finding(t.__name__[1:], message) for t in tests for message in t(case))
+        with silenced():
+            found = [Finding(t.__name__[1:], message) for t in tests for message in t(case)]
+            if not {f.kind for f in found} & {"grows_with_n", "dominant_unit", "sign_flip"}:
+                found += [Finding("noisy", message) for message in _loosely_solved(case)]
+        return Findings(found)
 
     return diagnose
+
+
+class _Drops(NamedTuple):
+    """The changes without `d` of `whole` units: as found, and as the single drops add up."""
+
+    d: int
+    whole: int
+    joint: Array
+    singles: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +118,26 @@ class _Case:
             (shares > max(chance, 0.5)) & self.varying & ~self.flipped.any(0), shares, 0
         )
 
+    @cached_property
+    def joint_drops(self) -> _Drops | None:
+        """The changes from dropping about sqrt(M) ordinary units at once, where the scheme can."""
+        numbers, plan = self.result._numbers, self.plan
+        table, estimate, design = numbers.table, numbers.estimate, numbers.design
+        units = np.asarray(design.units.places)
+        ordinary = np.flatnonzero(~self.shares.any(axis=1) & (units % (plan.stride or 1) == 0))
+        if not plan.stride or len(ordinary) < 6:
+            return None
+        d, rng = round(math.sqrt(len(ordinary))), np.random.default_rng(0)
+        picks = [rng.choice(ordinary, d, replace=False) for _ in range(_JOINT_DROPS)]
+        joint = np.array([self.value(partial(plan.without, units[p])) for p in picks]) - estimate
+        singles = np.array([(table[p] - estimate).sum(axis=0) for p in picks])
+        # As for a mean, each drop weighs a little more when the others have gone too.
+        whole = design.n if design.noun == "cell" else len(ordinary)
+        return _Drops(d, whole, joint, singles * (whole - 1) / (whole - d))
+
     def value(self, call: Callable[[], Call]) -> Array:
         """The statistic on an altered sample; NaN, which finds nothing, if it has none there."""
-        try:
-            args, kwargs = call()
-            return self.result._layout.flatten(self.f(*args, **kwargs))
-        except Exception:
-            return np.full(self.result._layout.size, np.nan)
+        return value_on(self.f, call, self.result)
 
     def name(self, component: int | np.intp) -> str:
         layout = self.result._layout
@@ -121,7 +149,7 @@ class _Case:
 
 
 def _non_smooth(case: _Case) -> Iterator[str]:
-    numbers, plan = case.result._numbers, case.plan
+    numbers = case.result._numbers
     table, estimate, design = numbers.table, numbers.estimate, numbers.design
     subsets = f"delete=by_subset({round(design.n**0.6)}, draws=1000), or a bootstrap"
     remedy = (
@@ -132,19 +160,9 @@ def _non_smooth(case: _Case) -> Iterator[str]:
         if any(stratum.correction for stratum in design.strata):
             yield f"No deletion changes the statistic, so its error comes out as zero. {remedy}"
         return
-    units = np.asarray(design.units.places)
-    ordinary = np.flatnonzero(~case.shares.any(axis=1) & (units % (plan.stride or 1) == 0))
-    d = round(math.sqrt(len(ordinary)))
-    if not plan.stride or len(ordinary) < 6:
+    if case.joint_drops is None:
         return
-    rng = np.random.default_rng(0)
-    picks = [rng.choice(ordinary, d, replace=False) for _ in range(_JOINT_DROPS)]
-    joint = np.array([case.value(lambda: plan.without(units[p])) for p in picks]) - estimate  # noqa: B023
-    # As for a mean, each drop weighs a little more when the others have gone too.
-    whole = design.n if design.noun == "cell" else len(ordinary)
-    singles = (
-        np.array([(table[p] - estimate).sum(axis=0) for p in picks]) * (whole - 1) / (whole - d)
-    )
+    d, whole, joint, singles = case.joint_drops
     error, size = (np.nansum(np.abs(v) ** 2, axis=0) for v in (joint - singles, joint))
     misfit = np.sqrt(error / np.maximum(size, np.sum(np.abs(singles) ** 2, axis=0)))
     stuck = (table == estimate).all(axis=0) & (np.sqrt(size) > 1e-9 * np.abs(estimate))
@@ -155,6 +173,8 @@ def _non_smooth(case: _Case) -> Iterator[str]:
         yield (
             f"Leaving out {d} {design.noun}s at once changes {case.name(misfit.argmax())} by "
             f"{misfit.max():.0%} more or less than the single deletions add up to. {remedy}"
+            + " If it ends in an iterative fit, tighten the tolerance first."
+            * (not steps)
         )
 
 
@@ -238,4 +258,27 @@ def _serial_dependence(case: _Case) -> Iterator[str]:
             f"so the error is likely too {'small' if r > 0 else 'large'}. For a series use "
             f"delete=by_block(size={size}), and see if the error settles as blocks grow; for "
             "clusters use by_group. If the rows were merely sorted, all is well."
+        )
+
+
+def _loosely_solved(case: _Case) -> Iterator[str]:
+    numbers = case.result._numbers
+    if not numbers.large_bias.any() or numbers.noise_in_bias or case.joint_drops is None:
+        return
+    # A real bias grows with the number of units dropped. An offset of every replicate does not.
+    d, _, joint, singles = case.joint_drops
+    offset = (
+        np.nanmean(singles - joint, axis=0) / (d - 1) * numbers.design.gain / numbers.bias
+    ).real
+    # An order statistic has a large bias too, but only a few values.
+    varied = [len(np.unique(column)) > 10 for column in numbers.table[:200].T]
+    spurious = numbers.large_bias & varied & (offset > 0.5)
+    ratios = np.where(spurious, np.abs(numbers.bias) / numbers.se, 0)
+    if ratio := ratios.max():
+        yield (
+            f"The bias of {case.name(ratios.argmax())} is {ratio:.1f} times its error, and does "
+            "not grow as a real one would when more units go. If the "
+            "statistic ends in an iterative fit, the likely cause is the solver's tolerance, which "
+            f"the jackknife magnifies {numbers.design.gain:,.0f} times: tighten it (tol=1e-10 in "
+            "scikit-learn). Seeded random draws do the same."
         )

@@ -48,7 +48,12 @@ class Derived(Generic[P, R]):
         self.__module__ = getattr(f, "__module__", None) or "jackfn"
         self.__doc__ = doc
 
-    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+    # Editors show the first. The second is needed as `P` has only one of a function's overloads.
+    @overload
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R: ...
+    @overload
+    def __call__(self, /, *args: Any, **kwargs: Any) -> R: ...
+    def __call__(self, /, *args: Any, **kwargs: Any) -> R:
         return self._call(*args, **kwargs)
 
     def __get__(self, instance: object, owner: type | None = None) -> Any:

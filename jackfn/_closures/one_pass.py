@@ -6,14 +6,14 @@ from contextlib import suppress
 from typing import Any
 
 from jackfn._base.errors import TraceError
-from jackfn._base.memory import require_memory
 from jackfn._base.types import Array, Function
+from jackfn._closures.premises import check_premises
 from jackfn._data.containers import is_collection
 from jackfn._data.sample import Sample, sample_of
 from jackfn._data.structure import layout_of
 from jackfn._loop.options import Options
 from jackfn._loop.real_calls import Loop
-from jackfn._results.estimates import require_square
+from jackfn._results.estimates import require_square, require_table
 from jackfn._results.result import JackknifeResult, conclude
 from jackfn._schemes.scheme import ByRow, Plan
 from jackfn._trace.tracer import trace
@@ -33,7 +33,10 @@ def leave_out(
     options = Options(**keywords)
 
     def result(*args: Any, **kwargs: Any) -> JackknifeResult:
-        return run(f, *prepare(f, args, kwargs, options), options, needs)
+        sample, plan = prepare(f, args, kwargs, options)
+        outcome = run(f, sample, plan, options, needs)
+        check_premises(f, sample, plan, outcome)
+        return outcome
 
     return result
 
@@ -47,16 +50,11 @@ def run(f: Function, sample: Sample, plan: Plan, options: Options, needs: str) -
     estimate = layout.flatten(value)
     del args, kwargs, value  # a copy of the data, which may be large
 
-    count = len(plan.design.units)
-    require_memory(
-        2 * count * estimate.nbytes,
-        f"A table of {count:,} replicates of {layout.size:,} numbers, with room to work on it,",
-        "Let the statistic return fewer numbers, or leave out groups or blocks.",
-    )
+    require_table(len(plan.design.units), estimate)
     if needs in ("cov", "dispersion"):
         require_square(layout.size, estimate.itemsize)
 
-    loop = Loop(f, plan.without, layout, plan.design, options)
+    loop = Loop(f, plan.without, layout, plan.design, options, sample.uncut())
     table, engine = _replicates(loop, sample, plan, estimate)
     result = conclude(table, estimate, layout, plan.design, options, engine, sample.missing)
     return result._checked() if needs else result

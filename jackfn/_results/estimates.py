@@ -1,5 +1,8 @@
 """The jackknife's numbers, as flat vectors of k components."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,8 +13,19 @@ from jackfn._base.types import Array, Function, Transform
 from jackfn._results.intervals import critical_value, inverse_pair
 from jackfn._schemes.design import Design
 
-# NaN stands for a failure that has been reported already; NumPy need not remark on it again.
-quietly = np.errstate(all="ignore")
+
+@contextmanager
+def _on_the_table() -> Iterator[None]:
+    try:
+        # NaN stands for a failure that has been reported already; NumPy need not remark on it again.
+        with np.errstate(all="ignore"):
+            yield
+    except MemoryError:
+        raise ValueError(f"Too little memory is free to work on the replicates. {_FEWER}") from None
+
+
+_FEWER = "Let the statistic return fewer numbers, or leave out groups or blocks."
+quietly = _on_the_table()
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +116,36 @@ class Estimates:
     @property
     def lost_in_rounding(self) -> Array:
         """The components whose error is no more than rounding the replicates would give."""
-        gain = sum(
-            s.h.mean() - 1 if isinstance(s.h, np.ndarray) else s.h - 1 for s in self.design.strata
-        )
-        return np.asarray(self.se <= 2 * self.epsilon * np.abs(self.centre) * np.sqrt(gain))
+        rounding = 2 * self.epsilon * np.abs(self.centre) * np.sqrt(self.design.gain)
+        return np.asarray(self.se <= rounding)
+
+    @property
+    def large_bias(self) -> Array:
+        """The components whose bias exceeds their error."""
+        return np.asarray((np.abs(self.bias) > self.se) & ~self.lost_in_rounding)
+
+    @cached_property
+    def noise_in_bias(self) -> str:
+        """What to tell whoever reads a bias that is mostly noise, and large beside the error."""
+        gain, count = self.design.gain, len(self.table)
+        judged = ~self.lost_in_rounding | self.lost_in_rounding.all() & (self.bias != 0)
+
+        def spoils(noise: Array) -> bool:
+            size = np.abs(self.bias)
+            return bool((judged & (np.maximum(noise, size) > self.se) & (5 * noise > size)).any())
+
+        if spoils(gain * self.epsilon * np.abs(self.estimate) / 2):
+            return (
+                "The bias, and so the average, is mostly rounding noise: the last digit of the "
+                f"statistic is magnified {gain:,.0f} times. Use the plain estimate, or subtract a "
+                "large offset from the data first, and work in float64."
+            )
+        if self.design.drawn and spoils(self.se * np.sqrt(gain / count)):
+            return (
+                f"The bias, and so the average, is mostly sampling noise: {count:,} random subsets "
+                f"are too few to fix it. Use the plain estimate, or draws={math.ceil(100 * gain)}."
+            )
+        return ""
 
     @quietly
     def interval(
@@ -144,6 +184,14 @@ class Estimates:
             raise TypeError(
                 f"{what} needs real values. Take them apart: result.map(lambda z: (z.real, z.imag))."
             )
+
+
+def require_table(count: int, estimate: Array) -> None:
+    require_memory(
+        2 * count * estimate.nbytes,
+        f"A table of {count:,} replicates of {estimate.size:,} numbers, with room to work on it,",
+        _FEWER,
+    )
 
 
 def require_square(size: int, itemsize: int) -> None:

@@ -13,7 +13,7 @@ from jackfn._data.structure import Layout, Leaf, layout_of, square
 from jackfn._loop.options import Options
 from jackfn._loop.real_calls import Loop
 from jackfn._results import plots
-from jackfn._results.estimates import Estimates
+from jackfn._results.estimates import Estimates, require_table
 from jackfn._results.failures import settle
 from jackfn._results.intervals import Interval, check_interval
 from jackfn._results.summary import Summary
@@ -65,12 +65,12 @@ class JackknifeResult:
     @property
     def average(self) -> Any:
         """The bias-corrected estimate, `estimate - bias`: the mean of the pseudo-values."""
-        return self._layout.build(self._numbers.average)
+        return self._layout.build(self._for_bias().average)
 
     @property
     def bias(self) -> Any:
         """The estimated bias, (n-1)(mean of t_i - t)."""
-        return self._layout.build(self._numbers.bias)
+        return self._layout.build(self._for_bias().bias)
 
     @property
     def se(self) -> Any:
@@ -143,7 +143,8 @@ class JackknifeResult:
         array([0.091, 0.963])
         """
         check_interval(level, center, dist, transform)
-        ends = self._numbers.interval(level, center, dist, transform)
+        numbers = self._for_bias() if center == "average" else self._numbers
+        ends = numbers.interval(level, center, dist, transform)
         return Interval(*map(self._layout.build, ends))
 
     def map(self, g: Callable[[Any], Any]) -> "JackknifeResult":
@@ -157,6 +158,8 @@ class JackknifeResult:
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of estimate, bias, se, low and high, with a row for each component."""
+        if self._numbers.given is not None:
+            self._for_bias()
         axes = self._layout.axes if isinstance(self._layout, Leaf) else ()
         return self._summary().frame(axes[0] if len(axes) == 1 else None)
 
@@ -174,6 +177,12 @@ class JackknifeResult:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+    def _for_bias(self) -> Estimates:
+        """The numbers, after a warning if their bias says nothing."""
+        if message := self._numbers.noise_in_bias:
+            warn(message)
+        return self._numbers
 
     def _stack(self, table: Array) -> Any:
         return self._layout.build(read_only(table), self._numbers.design.units)
@@ -201,6 +210,10 @@ class JackknifeResult:
             yield f"{len(self._failed):,} failed; see .failed."
         if self._numbers.given is None:
             yield "No estimate was given, so there is no bias or interval."
+        elif self._numbers.noise_in_bias:
+            yield self._numbers.noise_in_bias
+        elif self._numbers.large_bias.any():
+            yield "The bias is larger than the error; jack_diagnose looks for the cause."
         # A few rows settle it for a smooth statistic, without sorting a million.
         for column in table.T[:12] if len(table) > 6 else ():
             if (
@@ -278,6 +291,7 @@ def combine(g: Function, /, *results: JackknifeResult) -> JackknifeResult:
     value = g(*(result._layout.build(result._numbers.centre) for result in results))
     layout = layout_of(value)
     estimate = layout.flatten(value)
+    require_table(len(design.units), estimate)
     table = Loop(g, partial(_replicates_of, results), layout, design, options).run(estimate.dtype)
     known = all(result._numbers.given is not None for result in results)
     source = next((result for result in results if result.engine == "loop"), first)

@@ -1,0 +1,116 @@
+"""What the jackknife takes for granted, tested with a call or two where there is reason to doubt."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from toolz import concat
+
+from jackfn._base.errors import warn
+from jackfn._base.types import Array, Call, Function, is_pandas
+from jackfn._data.containers import count_rows, is_record
+from jackfn._data.sample import Sample
+from jackfn._loop.held_warnings import silenced
+from jackfn._results.estimates import Estimates
+from jackfn._results.result import JackknifeResult
+from jackfn._schemes.scheme import Plan
+
+# The bias of a random statistic is about sqrt(n) errors, and that of a smooth one 1 / sqrt(n).
+_SUSPICIOUS_BIAS = 0.25
+_MANY_CALLS = 100
+NOT_A_FUNCTION = (
+    "The statistic is random, or keeps state: two calls on the same data differ. The jackknife "
+    "magnifies that difference, so its bias and error mean nothing. A seed does not help if the "
+    "draws shift when a row goes: draw once, outside, and pass the draws as data, one for each row. "
+    "Make any model anew in each call."
+)
+
+
+def value_on(f: Function, call: Callable[[], Call], result: JackknifeResult) -> Array:
+    """The statistic on other arguments, flat; NaN if it has no value there."""
+    try:
+        args, kwargs = call()
+        with silenced():
+            return result._layout.flatten(f(*args, **kwargs))
+    except Exception:
+        return np.full(result._layout.size, np.nan)
+
+
+def is_noisy(f: Function, plan: Plan, result: JackknifeResult) -> bool:
+    """Whether the first replicate, made again, has changed by enough to matter."""
+    numbers = result._numbers
+    again = value_on(f, partial(plan.without, int(numbers.design.units.places[0])), result)
+    return _differs(again, numbers.table[0], result)
+
+
+def _differs(found: Array, wanted: Array, result: JackknifeResult) -> bool:
+    numbers = result._numbers
+    with np.errstate(all="ignore"):
+        harmless = np.maximum(0.1 * numbers.se / numbers.design.gain, 1e-13 * np.abs(wanted))
+        return bool((np.isfinite(numbers.se) & ~(np.abs(found - wanted) <= harmless)).any())
+
+
+def check_premises(f: Function, sample: Sample, plan: Plan, result: JackknifeResult) -> None:
+    """Warn if the statistic is no function of the rows, or does not pair them by position."""
+    for message in _rows_in_constants(sample):
+        warn(message)
+    if result.engine == "trace":  # it has agreed with real calls, and never aligns labels
+        return
+    if _is_worth_a_call(result._numbers) and is_noisy(f, plan, result):
+        warn(NOT_A_FUNCTION)
+    elif plan.paired and _aligns_labels(f, sample, plan, result):
+        warn(
+            "The arguments have different indexes, which the statistic aligns, but jackfn pairs "
+            "rows by position. So the result is wrong. Align them first: b.loc[a.index], or "
+            "a.align(b, join='inner'). For independent samples use delete=by_sample()."
+        )
+
+
+def _is_worth_a_call(numbers: Estimates) -> bool:
+    """Whether one more call is as good as free, or else the bias is suspiciously large."""
+    if len(numbers.table) >= _MANY_CALLS:
+        return True
+    # An extreme has a bias of one error, but most of its replicates are the estimate.
+    limit = np.where((numbers.table == numbers.estimate).any(axis=0), 1.1, _SUSPICIOUS_BIAS)
+    return bool((np.abs(numbers.bias) > limit * numbers.se).any())
+
+
+def _rows_in_constants(sample: Sample) -> Iterator[str]:
+    for place, record in enumerate(sample.args):
+        fields = getattr(record, "__dict__", {}) if is_record(record) else {}
+        for name in [k for k, field in fields.items() if count_rows(field) == sample.first.n][:1]:
+            yield (
+                f"The field {name!r} of argument {place + 1} has a value for each row, but is not "
+                "cut with the rows. Pass it as an argument of its own, or a constant by keyword."
+            )
+
+
+def _aligns_labels(f: Function, sample: Sample, plan: Plan, result: JackknifeResult) -> bool:
+    """Whether a replicate changes when all its pandas objects are given the first one's index."""
+    indexes = [table.index for table in _tables([part.data for part in sample.parts.values()])]
+    if not any(_overlap(indexes[0], other) for other in indexes[1:]):
+        return False
+
+    def relabelled(unit: int) -> Call:
+        call = plan.without(unit)
+        lead, *rest = _tables(list(sample.parts_in(call).values()))
+        for table in rest:
+            table.index = lead.index
+        return call
+
+    table, units = result._numbers.table, result._numbers.design.units.places
+    return any(
+        _differs(value_on(f, partial(relabelled, int(units[k])), result), table[k], result)
+        for k in (0, len(table) // 3)
+    )
+
+
+def _overlap(a: Any, b: Any) -> bool:
+    """Whether two indexes differ, but have something for pandas to align."""
+    return not a.equals(b) and (a.nlevels != b.nlevels or bool(a.isin(b).any()))
+
+
+def _tables(parts: list[Any]) -> list[Any]:
+    columns = (part.values() if isinstance(part, dict) else [part] for part in parts)
+    return list(filter(is_pandas, concat(columns)))
