@@ -132,7 +132,7 @@ PANDAS = lines("""
     (d.x - d.groupby('text').x.transform('mean')).var(), d.pivot_table(values='x', index='text', columns='k').T
     d.text.value_counts(normalize=True).sort_index(), d.k.value_counts()[2], d.k.value_counts().add(d.k[d.k > 0].value_counts(), fill_value=0).sum()
     d[['x', 'y']].corr().loc['x', 'y'], d[['x', 'y']].cov().iloc[0, 1], d[['x', 'y']].mean().x, d[['x', 'y']].cov().sum(), list(d[['x', 'y']].mean())
-    np.log(d[['x', 'k']].mean()) / d[['k', 'x']].std()[['x', 'k']], np.linalg.det(d[['x', 'y']].cov()), d[['x', 'y']].mean().values
+    d.groupby('k').x.mean().round(2), np.log(d[['x', 'k']].mean()) / d[['k', 'x']].std()[['x', 'k']], np.linalg.det(d[['x', 'y']].cov()), d[['x', 'y']].mean().values
     np.cov(d[['x', 'y']].T), d[['x', 'gap']].fillna(d[['x', 'gap']].mean()).var(), d.assign(a=lambda d: d.x * 2, b=lambda d: d.a + d.y.mean()).b.sum()
     float(d.y.apply(abs).where(d.k.isin({1, 2}), float('nan')).map(lambda v: v * v).mean()), (d.y * np.ones(len(d))).sum()
     d.groupby('k').x.mean().diff().dropna(), d.groupby('k').x.mean().idxmax(), pd.Series({'a': d.x.mean(), 'b': float(d.y.sum())})
