@@ -185,7 +185,7 @@ def within_rounding(found, expected, loop, columns, amplified, rng):
             change = np.abs(loop(shaken) - expected)
         except Exception:
             return "rounding decides"
-        typical = np.nanmedian(change, axis=0) > 1e-3 * np.nanmedian(np.abs(expected), axis=0)
+        typical = np.mean(change > 1e-3 * np.abs(expected), axis=0) > 0.3
         if typical.any() or (np.isnan(change) & finite).any():
             return "rounding decides"
         noise = np.maximum(noise, np.where(finite, np.nan_to_num(change, nan=np.inf), 0))

@@ -196,3 +196,13 @@ def test_a_scheme_keeps_its_own_labels():
 def test_bad_designs_fail_before_any_call(make, data, text):
     with pytest.raises((ValueError, TypeError), match=text):
         jack_se(pytest.fail, delete=make())(data)
+
+
+def test_jk1_of_r_survey():
+    d = {
+        "y": np.array([1, 3, 2, 6, 4, 8, 5, 5, 7, 2]),
+        "w": np.full(10, 10),
+        "psu": np.arange(10) // 2,
+    }
+    total = jack_se(lambda d: d["w"] @ d["y"], delete=by_stratum(np.zeros(10), "psu", weights="w"))
+    assert total(d) == approx(66.332496)

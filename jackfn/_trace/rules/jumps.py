@@ -57,6 +57,8 @@ def at_a_jump(op: Any, operands: list[Any]) -> Function | None:
 
 def _near(a: Any, b: Any, size: Any, or_equal: bool) -> Any:
     gap = np.abs(1.0 * a - b)
+    # The full sample's value may itself be zero by cancellation, so the other units count too.
+    size = np.fmax(size, np.nan_to_num(gap[..., :64], posinf=0).mean(axis=-1, keepdims=True))
     near = gap < TIE * np.maximum(np.abs(1.0 * a), size)
     if not near.any() or (or_equal and not (np.all(a == np.rint(a)) and np.all(b == np.rint(b)))):
         return near

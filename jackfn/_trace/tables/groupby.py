@@ -119,6 +119,8 @@ def _transform(op: Any, grouped: Grouped, how: Any) -> Any:
     values, column = grouped.summary(how), grouped.column()
     if (grouped.codes < 0).any() or not np.isfinite(values.full).all():
         raise NoRule("some keys, or some groups' summaries, are missing")
+    if how in ("sum", "min", "max") and column.full.dtype not in (float, int):
+        raise NoRule("its result is of a narrow type, which may wrap around")
     terms = [
         Term(1, (cast(Array, Indicator(grouped.codes, level)),), (values.change[level],))
         for level in range(values.full.size)
