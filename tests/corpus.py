@@ -1,10 +1,21 @@
-"""Statistics written the way practitioners write them, each paired with a data maker."""
+"""Model-written statistics, after the calls that public code makes when it resamples."""
 
 import math
+import statistics
+from collections import Counter
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from scipy import optimize, stats
+from sklearn import metrics
+from sklearn.base import clone
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from statsmodels.tsa.stattools import grangercausalitytests
 
 CORPUS = []
 
@@ -17,12 +28,24 @@ def case(maker):
     return register
 
 
+def as_lists(maker):
+    return lambda n, rng: tuple(column.tolist() for column in maker(n, rng))
+
+
+def as_series(maker):
+    return lambda n, rng: tuple(pd.Series(column) for column in maker(n, rng))
+
+
+def as_frame(maker, *names):
+    return lambda n, rng: (pd.DataFrame(dict(zip(names, maker(n, rng)))),)
+
+
 def sample(n, rng):
     return (rng.gamma(4.0, 1.5, n),)
 
 
-def incomes(n, rng):
-    return rng.lognormal(10.3, 0.6, n), rng.uniform(0.5, 3.0, n)
+def gappy(n, rng):
+    return (np.where(rng.permutation(n) % 10 == 0, np.nan, rng.gamma(4.0, 1.5, n)),)
 
 
 def pairs(n, rng):
@@ -30,30 +53,22 @@ def pairs(n, rng):
     return x, (2 + 1.5 * x) * rng.lognormal(0, 0.2, n)
 
 
-def design(n, rng):
-    X = rng.normal(size=(n, 3))
-    return X, 1 + X @ [1.5, -0.8, 0.4] + rng.normal(size=n)
+def arms(n, rng):
+    return rng.gamma(4.0, 1.8, n), rng.gamma(4.0, 1.5, n)
 
 
-def trial(n, rng):
-    x = rng.normal(size=n)
-    t = (rng.random(n) < 1 / (1 + np.exp(-0.4 * x))).astype(int)
-    return 5 + 1.2 * t + 0.8 * x + rng.normal(size=n), t, x
+def weighted(n, rng):
+    return rng.gamma(4.0, 1.5, n), rng.uniform(0.5, 3.0, n)
 
 
-def lattice(n, rng):
-    energy = rng.normal(-1.4, 0.08, n)
-    return energy, rng.choice([-1, 1], n) * (rng.normal(0.6, 0.08, n) - (energy + 1.4))
+def chain(n, rng):
+    x, m = pairs(n, rng)
+    return x, m, 0.3 * x + 0.5 * m + rng.normal(size=n)
 
 
-def correlators(n, rng):
-    noise = 0.05 * rng.normal(size=(n, 1)) + 0.03 * rng.normal(size=(n, 12))
-    return (2.0 * np.exp(-0.35 * np.arange(12)) * (1 + noise),)
-
-
-def items(n, rng):
-    loadings = np.array([1.4, 1.1, 0.9, 0.8, 0.6])
-    return (3 + rng.normal(size=(n, 1)) * loadings + rng.normal(0, 0.7, (n, 5)),)
+def curves(n, rng):
+    noise = 0.05 * rng.normal(size=(n, 1)) + 0.03 * rng.normal(size=(n, 8))
+    return (2.0 * np.exp(-0.35 * np.arange(8)) * (1 + noise),)
 
 
 def scores(n, rng):
@@ -61,617 +76,771 @@ def scores(n, rng):
     return y, 1 / (1 + np.exp(0.8 - 1.4 * y - rng.normal(0, 1.2, n)))
 
 
-def customers(n, rng):
-    treated = rng.permutation(np.arange(n) % 2)
-    age = rng.uniform(20, 70, n)
-    visits = 1 + rng.poisson(5, n)
-    pre = rng.gamma(6.0, 8.0, n)
-    rating = 2 + 0.02 * pre + rng.normal(0, 0.6, n)
-    rating[rng.choice(n, n // 8, replace=False)] = np.nan
-    df = pd.DataFrame(
-        {
-            "region": rng.permutation(np.resize(["north", "south", "west"], n)),
-            "plan": pd.Categorical(rng.permutation(np.resize(["free", "plus", "pro"], n))),
-            "treated": treated,
-            "age": age,
-            "visits": visits,
-            "orders": rng.binomial(visits, 0.25 + 0.05 * treated),
-            "pre": pre,
-            "spend": (10 + 0.8 * pre + 0.2 * age + 8 * treated) * rng.lognormal(0, 0.2, n),
-            "rating": rating,
-            "churned": rng.random(n) < 0.45 - 0.1 * treated,
-            "weight": rng.uniform(0.5, 2.5, n),
-        }
-    )
-    return (df,)
+def labels(n, rng):
+    y = rng.permutation(np.arange(n) % 3)
+    return y, np.where(rng.random(n) < 0.7, y, rng.integers(0, 3, n))
+
+
+def trial(n, rng):
+    t = rng.permutation(np.arange(n) % 2)
+    event = rng.permutation(np.arange(n) % 5 < 2).astype(int)
+    u, v = rng.normal(0.3 * t + 0.4 * event), rng.normal(-0.3 * event)
+    y = 5 + 1.2 * t + 0.8 * u - 0.4 * v + rng.normal(size=n)
+    return (pd.DataFrame({"t": t, "u": u, "v": v, "y": y, "event": event}),)
+
+
+def features(n, rng):
+    (df,) = trial(n, rng)
+    return df[["u", "v"]], df["event"]
 
 
 def returns(n, rng):
-    days = pd.date_range("1970-01-01", periods=n)
-    market = pd.Series(rng.normal(0.0005, 0.01, n), index=days, name="market")
-    return (0.0003 + 1.2 * market + rng.normal(0, 0.008, n)).rename("fund"), market
+    return (rng.normal(0.0005, 0.01, n),)
 
 
-def questionnaire(n, rng):
-    answers = items(n, rng)[0].round().clip(1, 5).astype(int)
-    return (pd.DataFrame(answers, columns=["q1", "q2", "q3", "q4", "q5"]),)
+# General summaries
+
+case(sample)(np.mean)
+case(sample)(np.std)
+case(sample)(np.median)
+case(gappy)(np.nanmean)
+case(gappy)(np.nanmedian)
 
 
-# Moments and ratios
-
-
-@case(sample)
-def coefficient_of_variation(x):
-    return x.std(ddof=1) / x.mean()
-
-
-@case(sample)
-def skewness(x):
-    z = (x - np.mean(x)) / np.std(x)
-    return float(np.mean(z**3))
+@case(as_lists(sample))
+def standard_library_mean(values):
+    return statistics.mean(values)
 
 
 @case(sample)
-def excess_kurtosis(x):
-    return stats.kurtosis(x, bias=False)
+def mean_and_variance(x):
+    return np.mean(x), np.var(x)
 
 
 @case(sample)
-def geometric_mean(x):
-    return math.exp(np.log(x).sum() / len(x))
+def total_and_mean(x):
+    return np.sum(x), np.mean(x)
 
 
 @case(sample)
-def gamma_moment_fit(x):
-    m, v = x.mean(), x.var()
-    return {"shape": m * m / v, "scale": v / m}
+def mean_as_float(x):
+    return float(np.mean(x))
+
+
+@case(as_series(sample))
+def series_mean(column):
+    return column.mean()
+
+
+@case(as_frame(sample, "reading"))
+def frame_spread(df):
+    return np.std(df)
+
+
+@case(as_frame(sample, "reading"))
+def column_median(df):
+    return float(df["reading"].median())
+
+
+@case(curves)
+def column_means(table):
+    return np.mean(table, axis=0)
+
+
+@case(curves)
+def column_means_by_method(table):
+    return table.mean(0)
+
+
+@case(curves)
+def average_curve(runs):
+    return np.average(runs, axis=0)
+
+
+@case(weighted)
+def weighted_average(x, w):
+    return float(np.sum(x * w) / np.sum(w))
+
+
+@case(lambda n, rng: (rng.permutation(["rare"] + ["common"] * (n - 1)),))
+def rare_label_is_absent(tags):
+    return np.bitwise_xor("rare" in tags, True)
+
+
+# Correlation and regression
 
 
 @case(pairs)
-def fisher_z(x, y):
-    r = np.corrcoef(x, y)[0, 1]
-    return 0.5 * math.log((1 + r) / (1 - r))
-
-
-@case(incomes)
-def weighted_mean_and_sd(income, w):
-    mu = np.average(income, weights=w)
-    var = np.average((income - mu) ** 2, weights=w)
-    return np.array([mu, np.sqrt(var)])
-
-
-# Regression
+def pearson_by_position(x, y):
+    return stats.pearsonr(x, y)[0]
 
 
 @case(pairs)
-def power_law_exponent(x, y):
-    slope, _ = np.polyfit(np.log(x), np.log(y), 1)
-    return slope
+def spearman_by_attribute(x, y):
+    return stats.spearmanr(x, y).statistic
 
 
 @case(pairs)
-def calibration_line(x, y):
-    fit = stats.linregress(x, y)
-    return fit.slope, fit.intercept
-
-
-@case(pairs)
-def deming_slope(x, y):
-    (sxx, sxy), (_, syy) = np.cov(x, y)
-    return (syy - sxx + math.sqrt((syy - sxx) ** 2 + 4 * sxy**2)) / (2 * sxy)
-
-
-@case(design)
-def ols_coefficients(X, y):
-    A = np.column_stack([np.ones(len(y)), X])
-    return np.linalg.lstsq(A, y, rcond=None)[0]
-
-
-@case(design)
-def adjusted_r_squared(X, y):
-    n, p = X.shape
-    A = np.c_[np.ones(n), X]
-    beta = np.linalg.inv(A.T @ A) @ A.T @ y
-    ss_res = np.sum((y - A @ beta) ** 2)
-    ss_tot = np.sum((y - y.mean()) ** 2)
-    return 1 - (ss_res / (n - p - 1)) / (ss_tot / (n - 1))
-
-
-@case(design)
-def ridge(X, y, alpha=2.0):
-    Z = (X - X.mean(axis=0)) / X.std(axis=0)
-    gram = Z.T.dot(Z)
-    gram += alpha * np.eye(Z.shape[1])
-    return np.linalg.solve(gram, Z.T.dot(y - y.mean()))
-
-
-@case(design)
-def partial_correlation(X, y):
-    precision = np.linalg.inv(np.cov(np.column_stack((y, X)), rowvar=False))
-    return -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
-
-
-# Treatment effects
-
-
-@case(trial)
-def difference_in_means(y, t, x):
-    return y[t == 1].mean() - y[t == 0].mean()
-
-
-@case(trial)
-def hedges_g(y, t, x):
-    a, b = y[t == 1], y[t == 0]
-    n1, n2 = len(a), len(b)
-    pooled = ((n1 - 1) * a.var(ddof=1) + (n2 - 1) * b.var(ddof=1)) / (n1 + n2 - 2)
-    d = (a.mean() - b.mean()) / math.sqrt(pooled)
-    return d * (1 - 3 / (4 * (n1 + n2) - 9))
-
-
-@case(trial)
-def welch_t(y, t, x):
-    treated = t.astype(bool)
-    return stats.ttest_ind(y[treated], y[~treated], equal_var=False).statistic
-
-
-@case(trial)
-def ipw_effect(y, t, x):
-    X = np.vstack([np.ones_like(x), x]).T
-    beta = np.zeros(2)
-    for _ in range(8):
-        p = 1 / (1 + np.exp(-X @ beta))
-        beta += np.linalg.solve((X.T * (p * (1 - p))) @ X, X.T @ (t - p))
-    p = np.clip(1 / (1 + np.exp(-X @ beta)), 0.05, 0.95)
-    w1, w0 = t / p, (1 - t) / (1 - p)
-    return (w1 @ y) / w1.sum() - (w0 @ y) / w0.sum()
-
-
-@case(trial)
-def log_odds_ratio(y, t, x):
-    responded = y > 5.5
-    a = np.sum(responded & (t == 1))
-    b = np.sum(~responded & (t == 1))
-    c = np.sum(responded & (t == 0))
-    d = np.sum(~responded & (t == 0))
-    if min(a, b, c, d) == 0:
-        a, b, c, d = a + 0.5, b + 0.5, c + 0.5, d + 0.5
-    return math.log(a * d / (b * c))
-
-
-@case(trial)
-def regression_adjusted_effect(y, t, x):
-    predicted = {}
-    for arm in (0, 1):
-        coef = np.polyfit(x[t == arm], y[t == arm], deg=1)
-        predicted[arm] = np.polyval(coef, x)
-    return float(np.mean(predicted[1] - predicted[0]))
-
-
-# Ratios of sums
-
-
-@case(pairs)
-def catch_per_unit_effort(effort, catch):
-    return catch.sum() / effort.sum()
-
-
-@case(pairs)
-def ratio_estimate_of_total(x, y):
-    known_x_total = 450_000
-    return sum(y) / sum(x) * known_x_total
-
-
-@case(incomes)
-def effective_sample_fraction(income, w):
-    w = w / w.sum()
-    return 1.0 / np.sum(np.square(w)) / w.size
-
-
-@case(incomes)
-def effective_tax_rate(income, w):
-    tax = 0.2 * np.maximum(income - 12_500, 0)
-    tax += np.where(income > 50_000, 0.2 * (income - 50_000), 0.0)
-    return 100 * np.dot(w, tax) / np.dot(w, income)
-
-
-# Functions of Monte Carlo means
-
-
-@case(lattice)
-def binder_cumulant(e, m):
-    return 1 - np.mean(m**4) / (3 * np.mean(m**2) ** 2)
-
-
-@case(lattice)
-def response_functions(e, m):
-    beta, volume = 0.44, 16 * 16
-    cv = beta**2 * volume * ((e * e).mean() - e.mean() ** 2)
-    chi = beta * volume * ((m * m).mean() - abs(m).mean() ** 2)
-    return {"specific_heat": cv, "susceptibility": chi}
-
-
-@case(lattice)
-def reweighted_magnetisation(e, m):
-    curve = []
-    for dbeta in np.linspace(-0.01, 0.01, 5):
-        logw = -dbeta * 256 * e
-        w = np.exp(logw - logw.max())
-        curve.append(np.sum(w * np.abs(m)) / np.sum(w))
-    return np.array(curve)
-
-
-@case(sample)
-def jarzynski_free_energy(work, kT=2.5):
-    return -kT * np.log(np.mean(np.exp(-work / kT)))
-
-
-@case(correlators)
-def effective_mass(corr):
-    c = corr.mean(axis=0)
-    return np.log(c[:-1] / c[1:])
-
-
-@case(correlators)
-def exponential_fit(corr):
-    def model(t, amplitude, mass):
-        return amplitude * np.exp(-mass * t)
-
-    t = np.arange(corr.shape[1])
-    mean = np.mean(corr, axis=0)
-    err = np.std(corr, axis=0, ddof=1) / np.sqrt(len(corr))
-    popt, _ = optimize.curve_fit(model, t[2:], mean[2:], p0=(2.0, 0.3), sigma=err[2:])
-    return popt
-
-
-@case(correlators)
-def cosh_mass(corr):
-    c = corr.mean(0)
-    t, half = 4, 24
-    ratio = c[t] / c[t + 1]
-    return optimize.brentq(
-        lambda m: math.cosh(m * (half - t)) / math.cosh(m * (half - t - 1)) - ratio, 0.01, 2.0
-    )
-
-
-# Reliability and inequality
-
-
-@case(items)
-def cronbach_alpha(X):
-    k = X.shape[1]
-    return k / (k - 1) * (1 - X.var(axis=0, ddof=1).sum() / X.sum(axis=1).var(ddof=1))
-
-
-@case(items)
-def intraclass_correlation(ratings):
-    n, k = ratings.shape
-    subject_means = ratings.mean(axis=1, keepdims=True)
-    msb = k * ((subject_means - ratings.mean()) ** 2).sum() / (n - 1)
-    msw = ((ratings - subject_means) ** 2).sum() / (n * (k - 1))
-    return max(0.0, (msb - msw) / (msb + (k - 1) * msw))
-
-
-@case(items)
-def split_half_reliability(X):
-    r, _ = stats.pearsonr(X[:, ::2].sum(1), X[:, 1::2].sum(1))
-    return 2 * r / (1 + r)
-
-
-@case(sample)
-def gini(x):
-    x = np.sort(x)
-    n = x.size
-    return 2 * np.sum(np.arange(1, n + 1) * x) / (n * x.sum()) - (n + 1) / n
-
-
-@case(sample)
-def theil_index(x):
-    relative = x / x.mean()
-    return (relative * np.log(relative)).mean()
-
-
-@case(incomes)
-def atkinson_index(income, w, epsilon=0.5):
-    if epsilon == 1:
-        equivalent = np.exp(np.average(np.log(income), weights=w))
-    else:
-        equivalent = np.average(income ** (1 - epsilon), weights=w) ** (1 / (1 - epsilon))
-    return 1 - equivalent / np.average(income, weights=w)
-
-
-@case(incomes)
-def poverty_indices(income, w):
-    line = 25_000
-    poor = income < line
-    gap = (line - income[poor]) / line
-    return np.array([(w[poor] * gap**a).sum() / w.sum() for a in range(3)])
-
-
-# Classifier scores
-
-
-@case(scores)
-def f1_score(y, p):
-    pred = p >= 0.5
-    tp = np.count_nonzero(pred & (y == 1))
-    if tp == 0:
-        return 0.0
-    precision = tp / pred.sum()
-    recall = tp / y.sum()
-    return 2 * precision * recall / (precision + recall)
-
-
-@case(scores)
-def matthews_correlation(y, p):
-    tn, fp, fn, tp = np.bincount(2 * y + (p > 0.5), minlength=4).astype(float)
-    return (tp * tn - fp * fn) / math.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn))
-
-
-@case(scores)
-def log_loss(y, p):
-    p = np.clip(p, 1e-12, 1 - 1e-12)
-    return float(-np.mean(y * np.log(p) + (1 - y) * np.log(1 - p)))
-
-
-@case(scores)
-def brier_skill(y, p):
-    brier = np.mean((p - y) ** 2)
-    reference = np.mean((y.mean() - y) ** 2)
-    return 1 - brier / reference
-
-
-@case(scores)
-def roc_auc(y, p):
-    ranks = stats.rankdata(p)
-    n_pos = int(y.sum())
-    n_neg = len(y) - n_pos
-    return (ranks[y == 1].sum() - n_pos * (n_pos + 1) / 2) / (n_pos * n_neg)
-
-
-@case(scores)
-def calibration_error(y, p):
-    bins = np.digitize(p, [0.2, 0.4, 0.6, 0.8])
-    ece = 0.0
-    for b in range(5):
-        mask = bins == b
-        if mask.any():
-            ece += mask.mean() * abs(y[mask].mean() - p[mask].mean())
-    return ece
-
-
-# Principal components
-
-
-@case(items)
-def first_component_share(X):
-    eigenvalues = np.linalg.eigvalsh(np.cov(X.T))
-    return eigenvalues[-1] / eigenvalues.sum()
-
-
-@case(items)
-def first_component_loadings(X):
-    values, vectors = np.linalg.eigh(np.corrcoef(X, rowvar=False))
-    v = vectors[:, np.argmax(values)]
-    if v[0] < 0:
-        v = -v
-    return v * np.sqrt(values.max())
-
-
-@case(items)
-def cumulative_explained_variance(X):
-    _, s, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
-    return np.cumsum(s**2)[:3] / np.sum(s**2)
-
-
-@case(items)
-def participation_ratio(X):
-    centred = X - np.mean(X, 0)
-    C = np.einsum("ni,nj->ij", centred, centred) / (X.shape[0] - 1)
-    return np.trace(C) ** 2 / np.trace(C @ C)
-
-
-# Quantiles and robust summaries
-
-
-@case(sample)
-def median(x):
-    return np.median(x)
-
-
-@case(sample)
-def interquartile_range(x):
-    q75, q25 = np.percentile(x, [75, 25])
-    return q75 - q25
-
-
-@case(sample)
-def median_absolute_deviation(x):
-    return 1.4826 * np.median(np.abs(x - np.median(x)))
-
-
-@case(sample)
-def trimmed_mean(x):
-    return stats.trim_mean(x, 0.1)
-
-
-@case(sample)
-def expected_shortfall(losses):
-    value_at_risk = np.quantile(losses, 0.9)
-    return losses[losses >= value_at_risk].mean()
-
-
-@case(sample)
-def sigma_clipped_mean(x):
-    for _ in range(5):
-        keep = np.abs(x - x.mean()) < 3 * x.std()
-        if keep.all():
-            break
-        x = x[keep]
-    return x.mean()
-
-
-@case(pairs)
-def spearman_correlation(x, y):
+def spearman_by_position(x, y):
     return stats.spearmanr(x, y)[0]
 
 
-# pandas
+@case(pairs)
+def correlation_batched_or_not(x, y, axis=-1):
+    if x.ndim > 1:
+        return np.array([np.corrcoef(x[k], y[k])[0, 1] for k in range(x.shape[0])])
+    return np.corrcoef(x, y)[0, 1]
 
 
-@case(customers)
-def column_means(df):
-    return df[["spend", "visits", "rating"]].mean()
+@case(lambda n, rng: (np.column_stack(pairs(n, rng)),))
+def correlation_of_columns(table):
+    return np.corrcoef(table.T)[0, 1]
 
 
-@case(customers)
-def rating_summary(df):
-    rating = df["rating"].dropna()
-    return {"mean": rating.mean(), "sd": rating.std(), "skew": rating.skew()}
+@case(as_frame(pairs, "exam", "grade"))
+def frame_correlation(df):
+    return df["exam"].corr(df["grade"])
 
 
-@case(customers)
-def spend_rating_correlation(df):
-    return df["spend"].corr(df["rating"])
+@case(chain)
+def detrended_spearman(z, a, b):
+    if np.std(z) == 0:
+        return float("nan")
+    rest_a = a - np.polyval(np.polyfit(z, a, 1), z)
+    rest_b = b - np.polyval(np.polyfit(z, b, 1), z)
+    if np.std(rest_a) == 0 or np.std(rest_b) == 0:
+        return float("nan")
+    rank_r, _ = stats.spearmanr(rest_a, rest_b)
+    return float("nan") if np.isnan(rank_r) else float(rank_r)
+
+
+def _explained(x, y):
+    if np.std(x) == 0 or np.std(y) == 0:
+        return float("nan")
+    unexplained = float(np.sum((y - np.polyval(np.polyfit(x, y, 1), x)) ** 2))
+    total = float(np.sum((y - y.mean()) ** 2))
+    return 1.0 - unexplained / total if total > 0 else float("nan")
+
+
+@case(pairs)
+def log_fit_advantage(x, y):
+    straight, logged = _explained(x, y), _explained(np.log10(np.maximum(x, 1.0)), y)
+    return np.nan if np.isnan(straight) or np.isnan(logged) else logged - straight
+
+
+@case(pairs)
+def linregress_slope(x, y):
+    return stats.linregress(x, y).slope
+
+
+@case(pairs)
+def polyfit_slope(x, y):
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    if x.size < 2 or x.size != y.size:
+        return float("nan")
+    return float(np.polyfit(x, y, 1)[0])
+
+
+@case(lambda n, rng: (rng.uniform(0, 1, n), rng.normal(size=(n, 2))))
+def gradient_of_two_responses(depth, position):
+    if np.ptp(depth) <= 1e-9:
+        return np.nan
+    design = np.column_stack([np.ones(len(depth)), depth])
+    return np.linalg.lstsq(design, position, rcond=None)[0][1]
+
+
+@case(as_lists(pairs))
+def line_from_lists(us, vs):
+    count = len(us)
+    u_bar, v_bar = sum(us) / count, sum(vs) / count
+    uu, vv = sum((u - u_bar) ** 2 for u in us), sum((v - v_bar) ** 2 for v in vs)
+    uv = sum((u - u_bar) * (v - v_bar) for u, v in zip(us, vs))
+    if uu == 0 or vv == 0:
+        return 0.0, v_bar, 0.0
+    return uv / uu, v_bar - uv / uu * u_bar, uv / math.sqrt(uu * vv)
+
+
+@case(as_lists(pairs))
+def checked_slope_from_lists(us, vs):
+    count = len(us)
+    if count != len(vs) or count < 2:
+        return 0.0
+    for u, v in zip(us, vs):
+        if not (math.isfinite(u) and math.isfinite(v)):
+            raise ValueError("non-finite input")
+    u_bar, v_bar = sum(us) / count, sum(vs) / count
+    spread = sum((u - u_bar) ** 2 for u in us)
+    if spread == 0.0:
+        return 0.0
+    trend = sum((u - u_bar) * (v - v_bar) for u, v in zip(us, vs)) / spread
+    if not math.isfinite(trend):
+        raise ValueError("non-finite trend")
+    return trend
+
+
+# Experiments
+
+
+@case(as_series(arms))
+def gap_in_means(new, old):
+    return new.mean() - old.mean()
+
+
+@case(as_series(arms))
+def gap_in_medians(new, old):
+    return new.median() - old.median()
+
+
+@case(arms)
+def gap_by_method_with_axis(new, old, axis=-1):
+    return new.mean(axis=axis) - old.mean(axis=axis)
+
+
+@case(arms)
+def gap_by_function_with_axis(new, old, axis=-1):
+    return np.mean(new, axis=axis) - np.mean(old, axis=axis)
+
+
+@case(pairs)
+def mean_paired_change(before, after, axis=-1):
+    return np.mean(after - before, axis=axis)
+
+
+@case(pairs)
+def total_paired_change(before, after):
+    return float((np.asarray(after, dtype=float) - np.asarray(before, dtype=float)).sum())
+
+
+@case(pairs)
+def guarded_ratio_of_means(before, after):
+    bottom, top = np.mean(before, axis=-1), np.mean(after, axis=-1)
+    return np.where(bottom != 0, top / bottom, np.nan)
+
+
+@case(arms)
+def percent_lift_in_totals(new, old):
+    return 100.0 * (new.sum() / old.sum() - 1.0)
+
+
+@case(as_lists(arms))
+def percent_lift_in_medians(new, old):
+    return 100 * (statistics.median(new) / statistics.median(old) - 1)
+
+
+@case(arms)
+def standardised_gap(a, b):
+    df_a, df_b = len(a) - 1, len(b) - 1
+    scale = np.sqrt((df_a * np.var(a, ddof=1) + df_b * np.var(b, ddof=1)) / (df_a + df_b))
+    if scale == 0:
+        return np.nan
+    return (np.mean(a) - np.mean(b)) / scale
+
+
+@case(trial)
+def rate_by_arm(df):
+    return df.event.groupby(df.t).mean()
+
+
+@case(trial)
+def response_lift(df):
+    return df[df["t"] == 1]["event"].mean() - df[df["t"] == 0]["event"].mean()
 
 
 @case(returns)
-def sharpe_ratio(fund, market):
-    excess = fund - 0.02 / 252
-    return float(excess.mean() / excess.std() * math.sqrt(252))
+def effect_summary(effects):
+    return {
+        "mean": float(np.mean(effects)),
+        "median": float(np.median(effects)),
+        "helped": float(np.mean(effects > 0)),
+    }
 
 
-@case(returns)
-def alpha_and_beta(fund, market):
-    beta = fund.cov(market) / market.var()
-    return pd.Series({"alpha": 252 * (fund.mean() - beta * market.mean()), "beta": beta})
+def targeted(n, rng):
+    score = rng.normal(size=n)
+    arm = score.argsort().argsort() % 2
+    return score, (rng.random(n) < 0.3 + 0.2 * arm).astype(int), arm
 
 
-@case(customers)
-def spend_model(df):
-    X = pd.get_dummies(df[["pre", "treated", "plan"]], drop_first=True, dtype=float)
-    X.insert(0, "const", 1.0)
-    coef, *_ = np.linalg.lstsq(X.to_numpy(), df["spend"].to_numpy(), rcond=None)
-    return pd.Series(coef, index=X.columns)
+@case(as_series(targeted))
+def lift_by_tenth(score, outcome, arm):
+    df = pd.DataFrame({"score": score, "outcome": outcome, "arm": arm.astype(int)})
+    df["tenth"] = 1 + pd.qcut(df["score"].rank(method="first"), 10, labels=False)
+    cells = df.groupby(["tenth", "arm"])["outcome"].mean().unstack("arm")
+    tenths = df.groupby("tenth")
+    columns = {"size": tenths.size(), "score": tenths["score"].mean(), "lift": cells[1] - cells[0]}
+    return pd.DataFrame(columns)["lift"]
 
 
-@case(customers)
-def complete_case_r_squared(df):
-    d = df.dropna(subset=["rating"])
-    slope, intercept = np.polyfit(d.pre, d.rating, 1)
-    residual = d.rating - (intercept + slope * d.pre)
-    return 1 - residual.var() / d.rating.var()
+# Model evaluation
+
+case(scores)(metrics.roc_auc_score)
+case(pairs)(metrics.r2_score)
 
 
-@case(customers)
-def variance_explained_by_region(df):
-    fitted = df.groupby("region")["spend"].transform("mean")
-    grand = df["spend"].mean()
-    return ((fitted - grand) ** 2).sum() / ((df["spend"] - grand) ** 2).sum()
+@case(labels)
+def macro_f1(truth, guess):
+    return metrics.f1_score(truth, guess, labels=[0, 1, 2], average="macro", zero_division=0)
 
 
-@case(customers)
-def relative_lift(df):
-    means = df.groupby("treated")["spend"].mean()
-    return means[1] / means[0] - 1
+@case(labels)
+def agreement_by_loop(first, second):
+    same = [0] * len(second)
+    for k in range(len(first)):
+        if k >= len(second):
+            break
+        if first[k] == second[k]:
+            same[k] += 1
+    return sum(same) / len(first)
 
 
-@case(customers)
-def cuped_effect(df):
-    theta = df["spend"].cov(df["pre"]) / df["pre"].var()
-    df = df.assign(adjusted=df["spend"] - theta * (df["pre"] - df["pre"].mean()))
-    return df.loc[df.treated == 1, "adjusted"].mean() - df.loc[df.treated == 0, "adjusted"].mean()
+@case(scores)
+def event_rate_by_half(y, p):
+    return [y[p <= 0.5].mean(), y[p > 0.5].mean()]
 
 
-@case(customers)
-def difference_in_differences(df):
-    df = df.copy()
-    df["change"] = df["spend"] - df["pre"]
-    return df.query("treated == 1")["change"].mean() - df.query("treated == 0")["change"].mean()
+@case(lambda n, rng: (rng.gamma(50.0, 4.0, n), rng.integers(60, 140, n)))
+def loss_per_token(loss, tokens):
+    return np.sum(loss) / np.sum(tokens)
 
 
-@case(customers)
-def stratified_effect(df):
-    cells = df.pivot_table(index="region", columns="treated", values="spend", aggfunc="mean")
-    shares = df["region"].value_counts(normalize=True)
-    return ((cells[1] - cells[0]) * shares).sum()
+@case(lambda n, rng: (rng.poisson([5.0, 1.0, 2.0], (n, 3)),))
+def pooled_precision(tallies):
+    hits, false_alarms, _ = tallies.sum(axis=0)
+    return float(hits / (hits + false_alarms)) if hits + false_alarms > 0 else float("nan")
 
 
-@case(customers)
-def churn_risk_ratio(df):
-    table = pd.crosstab(df["treated"], df["churned"], normalize="index")
-    return table.loc[1, True] / table.loc[0, True]
+@case(lambda n, rng: (rng.geometric(0.3, n) - 1, rng.beta(4, 2, n)))
+def retrieval_summary(place, precision):
+    return (place <= 0).mean(), (place <= 4).mean(), precision.mean()
 
 
-@case(customers)
-def average_order_value(df):
-    return df.spend.sum() / df.orders.sum()
+@case(sample)
+def run_score_summary(x, target=7.0):
+    shortfall = target - np.mean(np.minimum(x, target))
+    return np.array([stats.trim_mean(x, 0.25), stats.tmean(x), shortfall])
 
 
-@case(customers)
-def conversion_by_plan(df):
-    totals = df.groupby("plan", observed=True).agg(orders=("orders", "sum"), n=("visits", "sum"))
-    return totals["orders"] / totals["n"]
+@case(as_lists(weighted))
+def cost_per_success(marks, costs):
+    solved = math.fsum(mark for mark in marks) / 100.0
+    if solved == 0:
+        return math.inf
+    return math.fsum(cost for cost in costs) / solved
 
 
-@case(customers)
-def weighted_paid_rating(df):
-    paid = df[df["plan"].isin(["plus", "pro"]) & df["rating"].notna()]
-    return (paid["rating"] * paid["weight"]).sum() / paid["weight"].sum()
+def outcomes(n, rng):
+    return ([({"ok": a < 0.7}, {"ok": b < 0.5}) for a, b in rng.random((n, 2)).tolist()],)
 
 
-@case(customers)
-def northern_spend_share(df):
-    north = df["region"].str.startswith("north")
-    return 100 * df.loc[north, "spend"].sum() / df["spend"].sum()
+@case(outcomes)
+def success_rate_gap(rows):
+    if not rows:
+        return None
+    lead = sum(bool(new["ok"]) for new, _ in rows) - sum(bool(old["ok"]) for _, old in rows)
+    return lead / len(rows)
 
 
-@case(customers)
-def herfindahl_index(df):
-    return df.groupby("region").spend.sum().pipe(lambda s: s / s.sum()).pow(2).sum()
+@case(scores)
+def roc_on_a_grid(y, p):
+    false_rate, true_rate, _ = metrics.roc_curve(y, p)
+    heights = np.interp(np.linspace(0, 1, 11), false_rate, true_rate)
+    heights[0] = 0.0
+    return np.append(heights, metrics.auc(false_rate, true_rate))
 
 
-@case(questionnaire)
-def item_rest_correlations(df):
-    total = df.sum(axis=1)
-    return pd.Series({item: df[item].corr(total - df[item]) for item in df.columns})
+PROBES = pd.DataFrame({"u": [-1.0, 0.0, 1.0], "v": [0.5, 0.0, -0.5]})
 
 
-@case(questionnaire)
-def cohen_kappa(df):
-    observed = (df["q1"] == df["q2"]).mean()
-    first = df["q1"].value_counts(normalize=True)
-    second = df["q2"].value_counts(normalize=True)
-    expected = first.mul(second, fill_value=0).sum()
-    return (observed - expected) / (1 - expected)
+@case(features)
+def tuned_risk_at_probes(X, y):
+    tuner = GridSearchCV(estimator=LogisticRegression(), param_grid={"C": [0.1, 1.0]}, cv=10)
+    tuner.fit(X, y)
+    return tuner.best_estimator_.predict_proba(PROBES)[:, 1]
 
 
-@case(customers)
-def churn_rule_balanced_accuracy(df):
-    flagged = df["rating"].fillna(df["rating"].mean()) < 2.8
-    sensitivity = flagged[df["churned"]].mean()
-    specificity = (~flagged[~df["churned"]]).mean()
-    return (sensitivity + specificity) / 2
+@case(lambda n, rng: (rng.normal(size=(n, 2)), rng.gamma(4.0, 1.5, n)))
+def cubic_surface_at_probes(X, y):
+    surface = make_pipeline(PolynomialFeatures(3), LinearRegression())
+    surface.fit(X, y)
+    return surface.predict(PROBES.values)
 
 
-@case(questionnaire)
-def leading_eigenvalues(df):
-    return np.sort(np.linalg.eigvalsh(df.corr().values))[::-1][:2]
+# Econometrics, epidemiology and surveys
 
 
-@case(customers)
-def median_spend_by_plan(df):
-    return df.groupby("plan", observed=True)["spend"].median()
+@case(trial)
+def binomial_glm_slopes(df):
+    fit = smf.glm("event ~ u + v", data=df, family=sm.families.Binomial()).fit()
+    return [fit.params["u"], fit.params["v"]]
 
 
-@case(customers)
-def winsorised_spend(df):
-    low, high = df["spend"].quantile([0.05, 0.95])
-    return df["spend"].clip(low, high).mean()
+@case(trial)
+def formula_logit(df):
+    return smf.logit(formula="event ~ u + v", data=df).fit(disp=0).params
 
 
-@case(customers)
-def weighted_spend_by_age_band(df):
-    band = pd.cut(df["age"], [18, 35, 55, 75], labels=["young", "middle", "older"])
-    return df.groupby(band, observed=True)[["spend", "weight"]].apply(
-        lambda g: np.average(g["spend"], weights=g["weight"])
+@case(trial)
+def adjusted_odds_ratios(df):
+    terms = ["u", "v"]
+    fit = sm.Logit(df["event"], sm.add_constant(df[terms])).fit(disp=0)
+    return np.exp(fit.params[terms])
+
+
+RISK_MODEL = Pipeline([("scale", StandardScaler()), ("logit", LogisticRegression())])
+
+
+@case(features)
+def pipeline_log_odds(X, y):
+    steps = clone(RISK_MODEL).fit(X, y).named_steps
+    found = pd.Series(steps["logit"].coef_.ravel(), index=steps["scale"].get_feature_names_out())
+    return found.reindex(["u", "v"])
+
+
+@case(trial)
+def augmented_weighting_by_query(df):
+    covariates = ["u", "v"]
+    e = LogisticRegression(C=1e6).fit(df[covariates], df["t"]).predict_proba(df[covariates])[:, 1]
+    off, on = (
+        LinearRegression().fit(rows[covariates], rows["y"]).predict(df[covariates])
+        for rows in (df.query("t == 0"), df.query("t == 1"))
     )
+    treated = np.mean(on + df["t"] * (df["y"] - on) / e)
+    return treated - np.mean(off + (1 - df["t"]) * (df["y"] - off) / (1 - e))
+
+
+@case(trial)
+def augmented_weighting_by_mask(df):
+    covariates = ["u", "v"]
+    assignment = LogisticRegression(C=1e6, max_iter=1000).fit(df[covariates], df["t"])
+    e = assignment.predict_proba(df[covariates])[:, 1]
+    off, on = (
+        LinearRegression().fit(df.loc[rows, covariates], df.loc[rows, "y"]).predict(df[covariates])
+        for rows in (df["t"] == 0, df["t"] == 1)
+    )
+    treated = np.mean(on + df["t"] * (df["y"] - on) / e)
+    return treated - np.mean(off + (1 - df["t"]) * (df["y"] - off) / (1 - e))
+
+
+def cutoff(n, rng):
+    run = rng.uniform(-10, 10, n)
+    uptake = 0.2 + 0.6 * (run > 0) + rng.normal(0, 0.05, n)
+    return run, (run > 0) * 1, uptake, 3 * uptake + rng.normal(size=n), rng.integers(5, 20, n)
+
+
+def _triangle(distance, width):
+    return (np.abs(distance) <= width).astype(float) * (1 - np.abs(distance) / width)
+
+
+@case(as_frame(cutoff, "run", "above", "uptake", "pay", "people"))
+def fuzzy_discontinuity(df):
+    w = _triangle(df["run"], 15) * df["people"]
+    reduced = smf.wls("pay ~ run * above", df, weights=w).fit()
+    first = smf.wls("uptake ~ run * above", df, weights=w).fit()
+    return reduced.params["above"] / first.params["above"]
+
+
+@case(as_frame(chain, "x", "m", "y"))
+def mediated_effect(df):
+    try:
+        into = smf.ols("m ~ x", df).fit().params["x"]
+        return into * smf.ols("y ~ x + m", df).fit().params["m"]
+    except Exception:
+        return 0
+
+
+@case(arms)
+def granger_f(effect, cause):
+    return grangercausalitytests(np.column_stack([effect, cause]), maxlag=2)[2][0]["ssr_ftest"][0]
+
+
+@case(weighted)
+def fixed_effect_pool(estimates, variances):
+    precision = 1.0 / variances
+    return np.sum(precision * estimates) / np.sum(precision)
+
+
+@case(lambda n, rng: (rng.integers(1, 6, n).astype(float), rng.uniform(0.5, 3.0, n)))
+def weighted_percent_agreeing(answers, w):
+    return float(100 * np.sum(w * np.isin(answers, [4.0, 5.0])) / np.sum(w))
+
+
+@case(sample)
+def gini_from_order(x):
+    ordered, count = np.sort(x), len(x)
+    if count == 0:
+        return np.nan
+    moment = np.sum(np.arange(1, count + 1) * ordered)
+    return (2 * moment / np.cumsum(ordered)[-1] - count - 1) / count
+
+
+# Finance and credit
+
+
+@case(as_series(returns))
+def annual_mean_risk_and_ratio(r):
+    gain, risk = 12 * r.mean(), np.sqrt(12 * r.var())
+    return np.array([gain, risk, gain / risk])
+
+
+@case(returns)
+def guarded_sharpe(r):
+    if r.std() > 0:
+        return np.array([np.sqrt(252) * r.mean() / r.std()])
+    return np.array([np.nan])
+
+
+@case(returns)
+def sample_sharpe(r):
+    return math.sqrt(252) * r.mean() / r.std(ddof=1)
+
+
+@case(as_series(returns))
+def growth_and_drawdown(r):
+    wealth = (1 + r).cumprod()
+    deepest = (wealth - wealth.cummax()).min() / wealth.max()
+    return {"growth": (1 + r.mean()) ** 252 - 1, "drawdown": deepest}
+
+
+@case(as_frame(arms, "stock", "bond"))
+def minimum_variance_share(df):
+    a, b = df["stock"], df["bond"]
+    joint = np.cov(a, b)
+    return ((np.var(b) - joint) / (np.var(a) + np.var(b) - 2 * joint))[0, 1]
+
+
+@case(arms)
+def forecast_skill(loss, reference_loss):
+    return 1 - loss.mean() / reference_loss.mean()
+
+
+@case(lambda n, rng: tuple(pd.DataFrame(rng.gamma(k, 1.0, (n, 3))) for k in (5.0, 2.0)))
+def log_arrival_rates(traded, waited):
+    return np.log(traded.sum() / waited.sum())
+
+
+def bets(n, rng):
+    payout = (rng.random(n) < 0.3) * rng.gamma(3.0, 1.0, n)
+    return (np.column_stack([rng.uniform(1, 9, n), rng.normal(2, 6, n), payout]).tolist(),)
+
+
+@case(bets)
+def banded_payout_gap(rows):
+    top = bottom = 0.0
+    for low, high in [(1, 4), (4, 9)]:
+        band = [row for row in rows if low <= row[0] < high]
+        up, flat = [r for r in band if r[1] > 4], [r for r in band if -4 <= r[1] <= 4]
+        if len(up) < 3 or len(flat) < 3:
+            continue
+        size = min(len(up), len(flat))
+        top += size * (sum(r[2] for r in up) / len(up) - sum(r[2] for r in flat) / len(flat))
+        bottom += size
+    return top / bottom if bottom else 0.0
+
+
+@case(scores)
+def scorecard_gini(y, p):
+    return np.nan if y.min() == y.max() else 2 * metrics.roc_auc_score(y, p) - 1
+
+
+@case(lambda n, rng: (*scores(n, rng), rng.random(n)))
+def scorecard_gini_gain(y, new, old):
+    if y.min() == y.max():
+        return np.nan
+    return 2 * (metrics.roc_auc_score(y, new) - metrics.roc_auc_score(y, old))
+
+
+def _separation(y, p):
+    false_rate, true_rate, _ = metrics.roc_curve(y, p)
+    return float(np.max(true_rate - false_rate))
+
+
+@case(scores)
+def scorecard_panel(y, p):
+    if y.min() == y.max():
+        return np.nan
+    area, precision = metrics.roc_auc_score(y, p), metrics.average_precision_score(y, p)
+    return {"auc": area, "gini": 2 * area - 1, "ks": _separation(y, p), "ap": precision}
+
+
+# Lattice physics
+
+
+@case(lambda n, rng: (rng.choice([-1, 1], n) * rng.normal(0.6, 0.1, n),))
+def binder_ratio(m):
+    return 1 - (m**4).mean() / (3 * (m**2).mean() ** 2)
+
+
+@case(curves)
+def mass_at_one_time(c, t=2):
+    here, later = c[:, t].mean(), c[:, t + 1].mean()
+    return np.log(here / later) if here > 0 and later > 0 and later < here else np.nan
+
+
+@case(curves)
+def mass_by_math_log(c):
+    centre = c.mean(axis=0)
+    return math.log(centre[1] / centre[2])
+
+
+@case(curves)
+def masked_log_masses(c):
+    centre = c.mean(axis=0)
+    masses = np.full_like(centre, np.nan, dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decay = centre[:-1] / centre[1:]
+        usable = np.isfinite(decay) & (decay > 0)
+        masses[:-1][usable] = np.log(decay[usable])
+    return masses[:-1]
+
+
+@case(lambda n, rng: curves(n, rng) + curves(n, rng))
+def ratio_of_correlators(top, bottom):
+    return np.mean(top, axis=0) / np.mean(bottom, axis=0)
+
+
+def time_slices(n, rng):
+    power = np.fft.rfft(np.cosh(0.5 * (np.arange(8) - 4))).real
+    phases = np.exp(2j * np.pi * rng.random((n, 5)))
+    phases[:, 0], phases[:, 4] = rng.permutation(np.resize([-1, 1], n)), rng.choice([-1, 1], n)
+    return (0.5 + np.fft.irfft(np.sqrt(power) * phases) * rng.normal(0.1, 0.01, (n, 1)),)
+
+
+@case(time_slices)
+def connected_two_point(field):
+    _, extent = field.shape
+    vacuum, result = field.mean(), np.zeros(extent, dtype=np.float64)
+    for lag in range(extent):
+        result[lag] = (field * np.roll(field, -lag, axis=1)).mean(axis=1).mean() - vacuum * vacuum
+    return result
+
+
+@case(time_slices)
+def cosh_masses(field):
+    c = connected_two_point(field)
+    masses = np.full(c.shape[0], np.nan, dtype=np.float64)
+    for t in range(1, c.shape[0] - 1):
+        if c[t] > 0 and (bend := (c[t - 1] + c[t + 1]) / (2.0 * c[t])) >= 1.0:
+            masses[t] = float(np.arccosh(bend))
+    return masses[1:-1]
+
+
+LOOPS = [(2, 2), (1, 1), (1, 2), (2, 1)]
+
+
+def wilson_loops(n, rng):
+    centres = np.exp([-0.3 * r * t for r, t in LOOPS])
+    return ([dict(zip(LOOPS, row)) for row in rng.normal(centres, 0.02, (n, 4)).tolist()],)
+
+
+@case(wilson_loops)
+def creutz_ratio(configurations):
+    if not configurations:
+        return float("nan")
+    w = {s: float(np.mean([c[s] for c in configurations])) for s in list(configurations[0].keys())}
+    if not all(size in w for size in LOOPS) or any(w[size] <= 0 for size in LOOPS):
+        return float("nan")
+    quotient = w[2, 2] * w[1, 1] / (w[1, 2] * w[2, 1])
+    return float("nan") if quotient <= 0 else -float(np.log(quotient))
+
+
+# Astronomy
+
+
+@case(pairs)
+def second_moment_excess(x, y):
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    return float(np.mean(y * y - x * x - 1.2 * x))
+
+
+@case(pairs)
+def second_moment_scale(x, y):
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    return float((np.mean(y * y) - np.mean(x * x)) / (1.2 * np.mean(x)))
+
+
+@case(as_frame(arms, "arrival", "energy"))
+def late_half_significance(df):
+    ordered = df.sort_values("arrival").reset_index(drop=True)
+    late = ordered.iloc[len(ordered) // 2 :]
+    if len(late) < 3:
+        return np.nan
+    _, p = stats.pearsonr(late["energy"], late["arrival"])
+    return stats.norm.ppf(1 - p / 2) if p > 0 else np.nan
+
+
+def _velocity_misfit(theta, speed, error):
+    centre, width = theta
+    if width <= 0:
+        return np.inf
+    total = width**2 + error**2
+    return 0.5 * np.sum((speed - centre) ** 2 / total + np.log(total))
+
+
+@case(lambda n, rng: (rng.normal(40, 6, n), rng.uniform(0.5, 3.0, n)))
+def intrinsic_velocity_spread(speed, error):
+    if len(speed) < 5:
+        return np.nan
+    start = [np.mean(speed), np.sqrt(max(np.var(speed, ddof=1) - np.mean(error**2), 0.5))]
+    limits = {"xatol": 1e-5, "fatol": 1e-5, "maxiter": 5000}
+    best = optimize.minimize(
+        _velocity_misfit, start, args=(speed, error), method="Nelder-Mead", options=limits
+    )
+    return np.abs(best.x[1]) if best.success else np.nan
+
+
+# Ecology, remote sensing and biology
+
+
+@case(pairs)
+def median_absolute_mismatch(ground, sensor):
+    return np.nanmedian(np.abs(sensor - ground))
+
+
+@case(pairs)
+def median_symmetric_accuracy(ground, sensor):
+    return 100 * (np.exp(np.nanmedian(np.abs(np.log(sensor / ground)))) - 1)
+
+
+@case(pairs)
+def signed_percent_bias(ground, sensor):
+    typical = np.nanmedian(np.log(sensor / ground))
+    return 100 * np.sign(typical) * (np.exp(np.abs(typical)) - 1)
+
+
+def season(n, rng):
+    day = rng.uniform(120, 300, n)
+    return day, 1 + 8 * np.exp(-(((day - 220) / 35) ** 2)) + rng.normal(0, 0.3, n)
+
+
+@case(as_frame(season, "day", "pigment"))
+def start_of_bloom(df):
+    df = df.sort_values("day")
+    smooth = df["pigment"].rolling(window=5, center=True, min_periods=1).mean()
+    floor = smooth.min()
+    blooming = df[df["pigment"] > floor + 0.2 * (smooth.max() - floor)]
+    return np.nan if blooming.empty else blooming["day"].iloc[0]
+
+
+@case(lambda n, rng: (rng.choice(list("abcde"), n, p=[0.4, 0.25, 0.15, 0.1, 0.1]).tolist(),))
+def shannon_diversity(kinds):
+    tally = Counter(kinds)
+    seen, diversity = sum(tally.values()), 0.0
+    if seen <= 0:
+        return 0.0
+    for k in tally.values():
+        if k > 0:
+            diversity -= k / seen * math.log(k / seen)
+    return diversity
+
+
+@case(as_series(lambda n, rng: rng.exponential(1.0, (2, n)) * (rng.random((2, n)) < 0.5)))
+def balanced_exclusivity(g, h):
+    only_g, only_h = ((g > 0.05) & (h < 0.05)).sum(), ((h > 0.05) & (g < 0.05)).sum()
+    squares = only_g**2 + only_h**2
+    balance = (squares + 2 * only_g * only_h) / squares / 2
+    return balance * (only_g + only_h) / len(g)
+
+
+@case(arms)
+def dispersion_ratio(between, within):
+    return float(between.mean() / within.mean())
