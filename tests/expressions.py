@@ -68,6 +68,11 @@ GRAMMAR = {
         @.cov(<rows>); np.mean(@); np.std(@); np.median(@); np.average(@, weights=w); @.to_numpy().var()
         @.groupby(g).<how>().iloc[0]; @.groupby(g).<how>().<how>()
     """),
+    "reduction": choices("""
+        stats.skew(@); stats.kurtosis(@, bias=False); stats.sem(@, nan_policy='omit'); stats.pearsonr(@, <rows>)[0]
+        stats.iqr(@); stats.ttest_ind(@, <rows>, equal_var=False).pvalue; sum(@); max(@); np.asarray(@, float).std()
+        sum(v * v for v in @ if v > 0); sorted(@)[3]; (@ / len(x[w > 1])).sum()
+    """),
     "vector": choices("np.stack([<simple>, <simple>])"),
     "+vector": choices("np.column_stack([<rows>, <rows>, w]).<axis>(0); np.bincount(g, <rows>, 2)"),
     "axis": "sum mean var max".split(),
@@ -83,6 +88,7 @@ GRAMMAR = {
         <simple> == 0; np.round(<simple>, 1); np.argmax(<vector>); np.round(<vector>, 1); np.sign(<vector>)
         float(<scalar>); round(float(<simple>), 1); math.atan(<simple>); np.array([<simple>, <simple>])
         round(np.float64(<simple>), 1); np.float64(<simple>) > 0.1; np.float64(<simple>) == np.float64(<simple>)
+        0.0 if pd.isna(<simple>) else 1.0; (float(<simple>) > 0) + (float(<simple>) > 0.1); min(float(<simple>), <simple>)
         np.unique(<vector>).size; np.digitize(<vector>, [0, 0.1, 1])
     """),
     "$component": choices("""

@@ -8,7 +8,7 @@ from pathlib import Path
 import jackfn
 
 # From the top down. Each imports only from those after it.
-LAYERS = "_predict _closures _results _trace _loop _schemes _data _base".split()
+LAYERS = "_predict _closures _results _twins _trace _loop _schemes _data _base".split()
 PACKAGE = Path(jackfn.__file__).parent
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

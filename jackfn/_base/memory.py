@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-_ALWAYS_FITS = 2**23
+_ALWAYS_FITS = 2**25
 _CONTROL_GROUPS = (
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
     ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "rss"),

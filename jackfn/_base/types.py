@@ -1,5 +1,6 @@
 """Type aliases, and tests for the types of libraries that jackfn never imports itself."""
 
+import cmath
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeGuard
@@ -33,7 +34,7 @@ def is_a(value: object, module: str, *classes: str) -> bool:
 
 
 def is_pandas(value: object) -> bool:
-    return is_a(value, "pandas", "Series", "DataFrame")
+    return type(value) is not np.ndarray and is_a(value, "pandas", "Series", "DataFrame")
 
 
 def is_na(value: object) -> bool:
@@ -52,3 +53,8 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def is_finite(table: Array) -> bool:
+    """Whether a matrix is; its sum usually tells, and takes no memory."""
+    return cmath.isfinite(np.einsum("ij->", table)) or bool(np.isfinite(table).all())

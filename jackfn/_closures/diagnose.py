@@ -63,7 +63,7 @@ def jack_diagnose(f: Function, /, **options: Any) -> Callable[..., Findings]:
     def diagnose(*args: Any, **kwargs: Any) -> Findings:
         sample, plan = prepare(f, args, kwargs, settings)
         case = _Case(f, sample, plan, run(f, sample, plan, settings, needs=""))
-        if case.result.engine == "loop" and is_noisy(f, plan, case.result):
+        if case.result.engine == "loop" and is_noisy(f, plan, case.result, settings.n_jobs):
             return Findings([Finding("noisy", NOT_A_FUNCTION)])  # which spoils every other test
         tests = _non_smooth, _grows_with_n, _dominant_unit, _sign_flip, _serial_dependence
         with silenced():

@@ -40,6 +40,11 @@ class Jacked(Derived[P, R]):
         self.jackknife = jackknife(f, **options)
         self.diagnose = jack_diagnose(f, **options)
 
+    @property
+    def _statistic(self) -> Callable[P, R]:
+        """Tells the tracer that calling this only calls that."""
+        return self._call
+
     def __iter__(self) -> Iterator[Derived[P, Any]]:
         return iter((self.pseudo_values, self.average, self.dispersion))
 

@@ -16,11 +16,12 @@ from jackfn._loop.real_calls import Loop
 from jackfn._results.estimates import require_square, require_table
 from jackfn._results.result import JackknifeResult, conclude
 from jackfn._schemes.scheme import ByRow, Plan
+from jackfn._trace.ledger import cost_of_copying
 from jackfn._trace.tracer import trace
+from jackfn._twins.table import loaded_twins
 
-# A fixed count, so that results never depend on timing. From here on, a trace that fails adds less
-# than a tenth to the loop of even the cheapest statistic.
-FEWEST_UNITS_TO_TRACE = 500
+# Counts, so that results never depend on timing. Below them even a dear loop is soon over.
+_MANY_UNITS, _SOME_UNITS, _MUCH_COPYING = 500, 16, 5_000_000
 
 
 def leave_out(
@@ -35,7 +36,7 @@ def leave_out(
     def result(*args: Any, **kwargs: Any) -> JackknifeResult:
         sample, plan = prepare(f, args, kwargs, options)
         outcome = run(f, sample, plan, options, needs)
-        check_premises(f, sample, plan, outcome)
+        check_premises(f, sample, plan, outcome, options.n_jobs)
         return outcome
 
     return result
@@ -66,11 +67,11 @@ def _replicates(
     engine, count = loop.options.engine, len(plan.design.units)
     if engine == "loop":
         reason = 'engine="loop" was asked for'
-    elif engine == "auto" and count < FEWEST_UNITS_TO_TRACE:
+    elif engine == "auto" and not _is_worth_tracing(count, sample):
         reason = f"there are only {count} units, too few for tracing to pay"
     else:
         try:
-            return trace(loop, sample, plan, estimate), ("trace", "")
+            return trace(loop, sample, plan, estimate, loaded_twins()), ("trace", "")
         except TraceError as stop:
             if engine == "trace":
                 raise TraceError(
@@ -83,6 +84,12 @@ def _replicates(
         "(delete=by_block(count=100))."
     )
     return loop.run(estimate.dtype, advice), ("loop", reason)
+
+
+def _is_worth_tracing(count: int, sample: Sample) -> bool:
+    if not _SOME_UNITS <= count < _MANY_UNITS:
+        return count >= _MANY_UNITS
+    return count * cost_of_copying(sample) >= _MUCH_COPYING
 
 
 def prepare(

@@ -12,6 +12,7 @@ from jackfn._base.types import Array, Call, Function, is_pandas
 from jackfn._data.containers import count_rows, is_record
 from jackfn._data.sample import Sample
 from jackfn._loop.held_warnings import silenced
+from jackfn._loop.workers import count_workers
 from jackfn._results.estimates import Estimates
 from jackfn._results.result import JackknifeResult
 from jackfn._schemes.scheme import Plan
@@ -37,11 +38,16 @@ def value_on(f: Function, call: Callable[[], Call], result: JackknifeResult) -> 
         return np.full(result._layout.size, np.nan)
 
 
-def is_noisy(f: Function, plan: Plan, result: JackknifeResult) -> bool:
-    """Whether the first replicate, made again, has changed by enough to matter."""
+def is_noisy(f: Function, plan: Plan, result: JackknifeResult, n_jobs: int | None) -> bool:
+    """Whether an early call of this process, made again, has changed.
+
+    A replicate tells more than the estimate, to which a running average would have returned.
+    """
     numbers = result._numbers
-    again = value_on(f, partial(plan.without, int(numbers.design.units.places[0])), result)
-    return _differs(again, numbers.table[0], result)
+    if count_workers(n_jobs) > 1:
+        return _differs(value_on(f, plan.whole, result), numbers.estimate, result)
+    first = partial(plan.without, int(numbers.design.units.places[0]))
+    return _differs(value_on(f, first, result), numbers.table[0], result)
 
 
 def _differs(found: Array, wanted: Array, result: JackknifeResult) -> bool:
@@ -51,13 +57,15 @@ def _differs(found: Array, wanted: Array, result: JackknifeResult) -> bool:
         return bool((np.isfinite(numbers.se) & ~(np.abs(found - wanted) <= harmless)).any())
 
 
-def check_premises(f: Function, sample: Sample, plan: Plan, result: JackknifeResult) -> None:
+def check_premises(
+    f: Function, sample: Sample, plan: Plan, result: JackknifeResult, n_jobs: int | None
+) -> None:
     """Warn if the statistic is no function of the rows, or does not pair them by position."""
     for message in _rows_in_constants(sample):
         warn(message)
     if result.engine == "trace":  # it has agreed with real calls, and never aligns labels
         return
-    if _is_worth_a_call(result._numbers) and is_noisy(f, plan, result):
+    if _is_worth_a_call(result._numbers) and is_noisy(f, plan, result, n_jobs):
         warn(NOT_A_FUNCTION)
     elif plan.paired and _aligns_labels(f, sample, plan, result):
         warn(

@@ -55,6 +55,11 @@ class Sample:
         args, kwargs = call
         return {key: args[key] if isinstance(key, int) else kwargs[key] for key in self.parts}
 
+    def holding(self, call: Call) -> "Sample":
+        """This sample, with the data of one of its calls."""
+        parts = {key: container(data, _name(key)) for key, data in self.parts_in(call).items()}
+        return Sample(parts, self.args, self.kwargs)
+
     def uncut(self) -> list[str]:
         """The keywords that pass as constants, although they have a value for each row."""
         return [name for name, value in self.kwargs.items() if count_rows(value) == self.first.n]

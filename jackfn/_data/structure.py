@@ -84,6 +84,10 @@ class Leaf:
         places = np.unravel_index(component, self.shape) if self.shape else ()
         return self.labels.name(list(map(int, places)), path)
 
+    @property
+    def has_frames(self) -> bool:
+        return isinstance(self.labels, FrameLabels)
+
     def without_units(self) -> "Leaf":
         return replace(self, labels=NO_LABELS) if isinstance(self.labels, Unit) else self
 
@@ -153,6 +157,10 @@ class Branch:
                 return child.label(component, path + step)
             component -= child.size
         raise IndexError(component)
+
+    @property
+    def has_frames(self) -> bool:
+        return any(child.has_frames for child in self.children.values())
 
     def without_units(self) -> "Branch":
         return Branch(self.kind, {k: child.without_units() for k, child in self.children.items()})

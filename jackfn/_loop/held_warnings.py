@@ -7,7 +7,7 @@ is shared by all who hold warnings, and it acts only in their threads.
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ Held: TypeAlias = dict[tuple[str, type[Warning], str, int], Warning | str]
 
 _thread = threading.local()
 _lock = threading.Lock()
-_installed = ExitStack()
+_installed: list[AbstractContextManager[Any]] = []
 _holders = 0
 
 
@@ -30,36 +30,42 @@ class _Unfiltered(Warning, metaclass=_InUnfilteredThread):
     pass
 
 
-@contextmanager
-def holding_warnings(unfiltered: bool = False, filters: Sequence[Any] = ()) -> Iterator[Held]:
+class holding_warnings:
     """Collect this thread's distinct warnings, showing none.
 
     The caller's filters act first, so one may be ignored or raised, unless it is `unfiltered`.
     A worker gives the `filters` of the process that it works for.
     """
-    global _holders
-    outer = getattr(_thread, "held", None), getattr(_thread, "unfiltered", False)
-    with _lock:
-        if not _holders:
-            _install(filters)
-        _holders += 1
-    try:
-        _thread.held, _thread.unfiltered = {}, unfiltered or outer[1]
+
+    def __init__(self, unfiltered: bool = False, filters: Sequence[Any] = ()) -> None:
+        self._unfiltered, self._filters = unfiltered, filters
+
+    def __enter__(self) -> Held:
+        global _holders
+        self._outer = getattr(_thread, "held", None), getattr(_thread, "unfiltered", False)
+        with _lock:
+            if not _holders:
+                _install(self._filters)
+            _holders += 1
+        held: Held = {}
+        _thread.held, _thread.unfiltered = held, self._unfiltered or self._outer[1]
         forget_shown()
-        yield _thread.held
-    finally:
-        _thread.held, _thread.unfiltered = outer
+        return held
+
+    def __exit__(self, *_: object) -> None:
+        global _holders
+        _thread.held, _thread.unfiltered = self._outer
         with _lock:
             _holders -= 1
             if not _holders:
-                _installed.close()
+                _installed.pop().__exit__(None, None, None)
 
 
 @contextmanager
 def silenced() -> Iterator[Held]:
     """For work of our own, whose warnings and floating-point errors are not the user's business."""
-    with holding_warnings(unfiltered=True), np.errstate(all="ignore"):
-        yield _thread.held
+    with holding_warnings(unfiltered=True) as held, np.errstate(all="ignore"):
+        yield held
 
 
 def forget_shown() -> None:
@@ -73,7 +79,8 @@ def current_filters() -> list[Any]:
 
 
 def _install(filters: Sequence[Any]) -> None:
-    _installed.enter_context(warnings.catch_warnings())
+    _installed.append(warnings.catch_warnings())
+    _installed[0].__enter__()
     if filters:
         warnings.filters = list(filters)
     show = warnings.showwarning

@@ -55,7 +55,7 @@ def batches(
 
     A batch ends at its first error unless `keep_going`. `held` has the warnings of earlier calls.
     """
-    pace = _Pace(len(units), _count_workers(n_jobs), progress, advice)
+    pace = _Pace(len(units), count_workers(n_jobs), progress, advice)
     done = _here_or_on_workers(task, pace.split(units, most), keep_going, n_jobs, pace)
     held = dict(held or {})
     with closing(done), pace.cleanup:
@@ -85,7 +85,7 @@ def _here_or_on_workers(
         yield from (run_batch(task, piece, keep_going) for piece in pieces)
 
 
-def _count_workers(n_jobs: int | None) -> int:
+def count_workers(n_jobs: int | None) -> int:
     if n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules):
         return 1
     import joblib

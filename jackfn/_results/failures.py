@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from jackfn._base.errors import ReplicateError, listing, warn
-from jackfn._base.types import Array
+from jackfn._base.types import Array, is_finite
 from jackfn._data.structure import Layout
 from jackfn._schemes.design import Design, Units
 
@@ -21,7 +21,7 @@ def settle(
 ) -> tuple[Array, Design, Units]:
     """Apply `on_failure`. Returns the table and design that remain, and the units that failed."""
     sound = np.ones(layout.size, bool) if estimate is None else np.isfinite(estimate)
-    if sound.all() and np.isfinite(table).all():
+    if sound.all() and is_finite(table):
         return table, design, design.units.take(np.arange(0))
 
     # A component with no estimate is lost whatever is omitted, so it costs the others nothing.

@@ -256,8 +256,8 @@ def conclude(
     missing: Callable[[], Iterable[str]] = tuple,
 ) -> JackknifeResult:
     """Apply the failure rules to a table of replicates, and make it a result."""
-    layout, kept = layout.settled(table)
-    if not kept.all():
+    if layout.has_frames:
+        layout, kept = layout.settled(table)
         table, estimate = table[:, kept], None if estimate is None else estimate[kept]
     table, design, failed = settle(table, estimate, layout, design, options.on_failure, missing)
     if estimate is not None and table.dtype != estimate.dtype:

@@ -106,7 +106,8 @@ class Design:
     @property
     def gain(self) -> float:
         """How many times the bias magnifies a difference between the estimate and the replicates."""
-        return sum(float(np.mean(stratum.h)) - 1 for stratum in self.strata)
+        each = (stratum.h for stratum in self.strata)
+        return float(sum((h.mean() if isinstance(h, np.ndarray) else h) - 1 for h in each))
 
     def describe(self, places: Sequence[int] | Array) -> str:
         """Some units, for a message: "row 7" or "groups 'a', 'b'"."""

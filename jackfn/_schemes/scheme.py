@@ -3,12 +3,29 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 from jackfn._base.types import Array, Call
 from jackfn._data.containers import is_collection
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum, named
+
+Owners: TypeAlias = Mapping[int | str, Array | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A sample whose rows are split among `count` units: those of a plan from `start` on.
+
+    It gives the replicates of the `wanted` ones, or of all, by only dropping their rows.
+    """
+
+    sample: Sample
+    owners: Owners
+    start: int
+    count: int
+    wanted: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +34,7 @@ class Plan:
 
     Where replicates only drop rows, and no row is dropped twice, `owners` gives for each part of
     the sample the replicate that drops each row (`None` if replicate i drops row i). Such a plan
-    can be traced.
+    can be traced. So can one that comes in `pieces`, each of which is like that.
 
     `without` also takes several units at once, if they are multiples of `stride` (0: never).
     A plan is `rescaled` if the statistic gets weights or proportions that make up for the loss.
@@ -27,10 +44,17 @@ class Plan:
     design: Design
     whole: Callable[[], Call]
     without: Callable[[Any], Call]
-    owners: Mapping[int | str, Array | None] | None = None
+    owners: Owners | None = None
     stride: int = 1
     rescaled: bool = False
     paired: bool = True
+    pieces: Sequence[Callable[[], Split]] = ()
+
+    def splits(self, sample: Sample) -> Sequence[Callable[[], Split]]:
+        """What the tracer can work on, each made when its turn comes."""
+        if self.pieces or self.owners is None:
+            return self.pieces
+        return [partial(Split, sample, self.owners, 0, len(self.design.units))]
 
 
 class Scheme(ABC):

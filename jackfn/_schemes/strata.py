@@ -1,7 +1,7 @@
 """Independent samples, and the strata of a survey."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 from zlib import crc32
@@ -14,7 +14,7 @@ from jackfn._data.containers import is_collection
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum, Units, named
 from jackfn._schemes.labels import factorize, freeze, members, others, per_row_values
-from jackfn._schemes.scheme import Plan, Scheme, require_two
+from jackfn._schemes.scheme import Plan, Scheme, Split, require_two
 
 
 def by_sample() -> Scheme:
@@ -136,8 +136,12 @@ class ByStratum(Scheme):
         replicate = _Reweighted(
             sample, self._weights, weights, owners, row_strata, unit_strata, sizes
         )
-        traceable = dict.fromkeys(sample.parts, owners) if weights is None else None
-        return Plan(design, replicate.whole, replicate.without, traceable, rescaled=not traceable)
+        plan = Plan(design, replicate.whole, replicate.without, dict.fromkeys(sample.parts, owners))
+        if weights is None:
+            return plan
+        return replace(
+            plan, rescaled=True, pieces=[partial(replicate.split, h) for h in range(len(sizes))]
+        )
 
     def _populations(
         self, sample: Sample, codes: Array, sizes: Array, names: Sequence[Hashable]
@@ -212,6 +216,16 @@ class _Reweighted:
             np.ravel(self.unit_strata[units]), minlength=len(self.sizes)
         )
         return self._with(call, self.weights[kept] * (self.sizes / left)[self.row_strata[kept]])
+
+    def split(self, stratum: int) -> Split:
+        """With one stratum scaled up in advance, its replicates only drop rows."""
+        assert self.weights is not None
+        size, sample = self.sizes[stratum], self.sample
+        weights = self.weights * np.where(self.row_strata == stratum, size / (size - 1), 1)
+        scaled = sample.holding(self._with(sample.whole(), weights))
+        single = len(self.unit_strata) == sample.n and (self.owners == np.arange(sample.n)).all()
+        owners = dict.fromkeys(sample.parts, None if single else self.owners)
+        return Split(scaled, owners, 0, len(self.unit_strata), self.unit_strata == stratum)
 
     def _with(self, call: Call, weights: Array) -> Call:
         args, kwargs = call

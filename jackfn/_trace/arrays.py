@@ -32,6 +32,7 @@ class Replicates(Small):
     """
 
     priority = 10
+    is_python = False  # a number of Python's, as from `float` or `len`, and not of NumPy's
 
     def __init__(
         self, trace: Trace, full: Any, node: Node, stepwise: bool = False, exact: bool = False
@@ -77,13 +78,22 @@ class Replicates(Small):
 
 
 def derive(
-    full: Any, step: Function, *parents: Replicates, width: int = 1, faithful: bool = False
+    full: Any,
+    step: Function,
+    *parents: Replicates,
+    width: int = 1,
+    faithful: bool = False,
+    lazy: bool = False,
 ) -> Replicates:
     """The replicates `step(chunk, *parents' values)`. A `faithful` step rounds as the loop does."""
     trace = parents[0].trace
-    node = trace.node(step, [parent.node for parent in parents], max(width, np.size(full)))
-    exact = faithful and all(parent.exact for parent in parents)
-    return Replicates(trace, full, node, all(parent.stepwise for parent in parents), exact)
+    node = trace.node(
+        step, [parent.node for parent in parents], max(width, getattr(full, "size", 1)), lazy
+    )
+    stepwise, exact = True, faithful
+    for parent in parents:
+        stepwise, exact = stepwise and parent.stepwise, exact and parent.exact
+    return Replicates(trace, full, node, stepwise, exact)
 
 
 def reduced(
@@ -96,8 +106,26 @@ def reduced(
     exact: bool = False,
 ) -> Replicates:
     """The replicates `step(chunk)` of a reduction over rows."""
-    node = rows.trace.node(step, (), max(width, np.size(full)))
+    width = max(width, getattr(full, "size", 1))
+    rows.trace.ledger.spend(rows.owners.cost(width))
+    node = rows.trace.node(step, (), width)
     return Replicates(rows.trace, full, node, stepwise, exact)
+
+
+def constant(trace: Trace, value: Array) -> Replicates:
+    """The same array for every unit."""
+    own = value.copy()
+    node = trace.node(
+        lambda chunk: np.broadcast_to(own[..., None], (*own.shape, chunk.size)), (), own.size
+    )
+    return Replicates(trace, own, node, stepwise=True)
+
+
+def recast(value: Traced, *, stepwise: bool = False, is_python: bool = False) -> Replicates:
+    """The same replicates, taken to be stepwise, or Python's numbers."""
+    new = Replicates(value.trace, value.full, value.node, stepwise or value.stepwise, value.exact)
+    new.is_python = is_python
+    return new
 
 
 def split(trace: Trace, node: Node, fulls: Sequence[Any], stepwise: bool = False) -> list[Any]:
@@ -184,6 +212,10 @@ class Rows(Value):
         """The axis of the rows, counted from the left."""
         return int(self.full.ndim + self.axis)
 
+    @property
+    def iterates_rows(self) -> bool:  # type: ignore[override]
+        return self.position == 0
+
     def count(self) -> Any:
         """How many of the rows a replicate keeps: an int, or replicates if that differs."""
         owners = self.owners
@@ -191,11 +223,13 @@ class Rows(Value):
             return owners.remaining
         if owners not in self.trace.shared:
             ones: Any = np.broadcast_to(1, owners.size)
-            self.trace.shared[owners] = reduced(
+            count = reduced(
                 self,
                 owners.size,
                 lambda chunk: owners.size - owners.collect(chunk, ones.__getitem__),
             )
+            count.is_python = True
+            self.trace.shared |= {owners: count, count.node: self}
         return self.trace.shared[owners]
 
     def length(self) -> int:
@@ -204,6 +238,13 @@ class Rows(Value):
 
     def require_same(self, other: "Rows") -> None:
         self.owners.require_same(other.owners)
+
+
+class Listed(Value):
+    """Rows that the statistic is to get as a list."""
+
+    def __init__(self, items: Value) -> None:
+        self.trace, self.full, self.items = items.trace, items.full, items
 
 
 class Unavailable(Value):

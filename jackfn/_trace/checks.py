@@ -24,6 +24,11 @@ class Passes(NamedTuple):
     replayed: bool
     plain: bool
 
+    def joined(self, other: "Passes", start: int) -> "Passes":
+        """With those of some more units, which are counted from `start`."""
+        pilots = [*self.pilots, *(start + pilot for pilot in other.pilots)]
+        return Passes(pilots, self.replayed or other.replayed, self.plain and other.plain)
+
 
 def spot_check(loop: Loop, table: Array, unsure: Array, passes: Passes, held: Held) -> None:
     """Compare some replicates with real calls, whose warnings go into `held`.
@@ -32,7 +37,7 @@ def spot_check(loop: Loop, table: Array, unsure: Array, passes: Passes, held: He
     a million rows any of them matches the estimate to six digits.
     """
     with np.errstate(all="ignore"):
-        spread, extremes = _survey(table)
+        spread, extremes = survey(table)
     units = [
         unit for unit in _chosen(loop.design.n, len(unsure), extremes, passes) if not unsure[unit]
     ]
@@ -41,7 +46,10 @@ def spot_check(loop: Loop, table: Array, unsure: Array, passes: Passes, held: He
     calls = loop.some(units)
     for unit, error in calls.errors.items():
         raise TraceError(f"a real call without {loop.design.describe([unit])} failed") from error
-    close = _agree(table.T[units], np.array(calls.values), spread, loop.design.n, passes.replayed)
+    with np.errstate(all="ignore"):
+        close = agree(
+            table.T[units], np.array(calls.values), spread, loop.design.n, passes.replayed
+        )
     if not close.all():
         raise TraceError(
             "the trace disagreed with a real call without "
@@ -51,8 +59,7 @@ def spot_check(loop: Loop, table: Array, unsure: Array, passes: Passes, held: He
     held |= calls.warnings
 
 
-@np.errstate(all="ignore")
-def _agree(found: Array, real: Array, spread: Array, n: int, replayed: bool) -> Array:
+def agree(found: Array, real: Array, spread: Array, n: int, replayed: bool) -> Array:
     ulp = EPSILON * np.abs(real)
     rounding = 16 * ulp + np.minimum(math.sqrt(n) * ulp, 0.05 * spread)
     close = np.abs(found - real) < _share(n, replayed) * spread + rounding
@@ -73,7 +80,7 @@ def _chosen(n: int, count: int, extremes: list[int], passes: Passes) -> list[int
     return sorted(take(max(_ROWS_IN_ALL // n, len(set(always))), unique(always + more)))
 
 
-def _survey(table: Array) -> tuple[Array, list[int]]:
+def survey(table: Array) -> tuple[Array, list[int]]:
     """Each component's spread; and its lowest and highest unit, those far out for that spread first."""
     count, components = table.shape[1], np.arange(len(table))[:, None]
     ends = np.array([table.real.argmin(axis=1), table.real.argmax(axis=1)]).T

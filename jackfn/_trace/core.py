@@ -9,12 +9,17 @@ import numpy as np
 
 from jackfn._base.types import Function
 from jackfn._trace.graph import Chunk, Node
+from jackfn._trace.ledger import NUMPY_CALL, Ledger
 
 # A traced value that a NumPy function returned. NumPy's annotations take it for an array.
 Traced: TypeAlias = Any
 F = TypeVar("F", bound=Function)
 ELEMENTWISE, ANY_OTHER = "<elementwise>", "<any other>"
 MAX_NODES = 10_000
+# A chunk's widest value should fit the cache, and all its values together a small part of memory.
+_WIDEST_NUMBERS = 2**16
+_ALL_NUMBERS = 2**21
+_ATOMS = frozenset({int, float, bool, str, type(None)})
 RULES: dict[tuple[type, Any], Function] = {}
 
 
@@ -33,24 +38,32 @@ class Trace:
     and a guard is recorded. The trace then holds for the units that pass every guard.
     """
 
-    def __init__(self, pilot: int) -> None:
+    def __init__(self, pilot: int, units: int, ledger: Ledger) -> None:
+        self.units, self.ledger = units, ledger
+        self.in_twin = False
         self.pilot = Chunk(pilot, pilot + 1, 2**10)
         self.guards: list[Node] = []
-        self.exposed: set[Node] = set()  # the numbers that the statistic gets to hold
         self.shared: dict[Any, Any] = {}
         self.uses_lapack = False
         self.is_plain = True  # NumPy algebra alone, with no real code among it
         self.nodes: list[Node] = []
         self.widest = self.total_width = 1
+        self.chunk_size = _WIDEST_NUMBERS
 
-    def node(self, step: Function, parents: Iterable[Node], width: int) -> Node:
-        """Record a step that holds `width` numbers for each unit."""
+    def node(self, step: Function, parents: Iterable[Node], width: int, lazy: bool = False) -> Node:
+        """Record a step that holds `width` numbers for each unit; if `lazy`, it runs only if needed."""
         if len(self.nodes) == MAX_NODES:
             raise OverflowError(f"the statistic takes more than {MAX_NODES:,} steps")
         self.widest = max(self.widest, width)
         self.total_width += width
-        self.nodes.append(Node(step, tuple(parents)))
-        return self.nodes[-1]
+        self.chunk_size = max(
+            min(_WIDEST_NUMBERS // self.widest, _ALL_NUMBERS // self.total_width), 4
+        )
+        self.ledger.spend(self.units * (2 * width + 4 * NUMPY_CALL / self.chunk_size))
+        node = Node(step, tuple(parents))
+        if not lazy:
+            self.nodes.append(node)
+        return node
 
 
 class Member:
@@ -114,6 +127,7 @@ class Value(Operand):
     """
 
     priority: ClassVar[int]
+    iterates_rows = False
     trace: Trace
     full: Any
 
@@ -170,6 +184,11 @@ def rule(kinds: type | tuple[type, ...], *ops: Any) -> Callable[[F], F]:
 
 def dispatch(op: Any, /, *args: Any, **kwargs: Any) -> Any:
     found = values_in(args) + values_in(kwargs.values()) if kwargs else values_in(args)
+    return apply_rule(op, found, args, kwargs)
+
+
+def apply_rule(op: Any, found: list[Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """`found` has the traced values among the arguments."""
     if not found:
         return op(*args, **kwargs)
     kind = type(found[0] if len(found) == 1 else max(found, key=_priority))
@@ -206,25 +225,25 @@ def name_of(op: Any) -> str:
 def values_in(items: Iterable[Any]) -> list[Any]:
     found: list[Any] = []
     for item in items:
+        if type(item) in _ATOMS:
+            continue
         if isinstance(item, Value):
             found.append(item)
-        elif isinstance(item, list | tuple | dict):
+        elif isinstance(item, (list, tuple, dict)) and item:
             found += values_in(item.values() if isinstance(item, dict) else item)
     return found
 
 
 def replace(item: Any, kind: Any, new: Function) -> Any:
     """`item` with `new(x)` for each x of this kind, also inside lists, tuples, dicts and slices."""
+    shape = type(item)
+    if shape is tuple or shape is list:
+        return shape([v if type(v) in _ATOMS else replace(v, kind, new) for v in item])
     if isinstance(item, kind):
         return new(item)
-    shape = type(item)
-    if shape is float:
-        return item
-    if shape is tuple or shape is list:
-        return shape([replace(part, kind, new) for part in item])
     if shape is dict:
         return {key: replace(part, kind, new) for key, part in item.items()}
-    if shape is slice:
+    if shape is slice and not _ATOMS.issuperset(map(type, (item.start, item.stop, item.step))):
         return slice(*replace((item.start, item.stop, item.step), kind, new))
     if isinstance(item, tuple) and hasattr(item, "_make"):
         return item._make(replace(tuple(item), kind, new))

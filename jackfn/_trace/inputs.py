@@ -10,7 +10,8 @@ from jackfn._data.containers import Columns, Container, Vectors
 from jackfn._trace.arrays import Rows, Unavailable
 from jackfn._trace.core import Trace
 from jackfn._trace.owners import Owners
-from jackfn._trace.standin import ListStandIn, Session
+from jackfn._trace.session import Session
+from jackfn._trace.standin import ListStandIn
 
 
 def traced(part: Container, trace: Trace, owners: Owners) -> Any:
@@ -50,5 +51,6 @@ def stand_in(part: Container, value: Any, session: Session) -> Any:
     if isinstance(part, Columns):
         return {name: stand_in(part.columns[name], value[name], session) for name in value}
     if isinstance(part, Vectors) or isinstance(part.data, list | tuple):
-        return ListStandIn(session, value)
+        kind = part.kind if isinstance(part, Vectors) else type(part.data)
+        return ListStandIn(session, value, (kind, type(part.data[0])))
     return session.wrap(value)

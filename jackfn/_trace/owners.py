@@ -43,6 +43,10 @@ class Owners:
         fewest, most = self._sizes
         return self.size - most if fewest == most else None
 
+    def cost(self, width: int) -> float:
+        """The work of collecting this many numbers from every row."""
+        return self.size * width * (2 if self.unit is None else 5)
+
     def select(self, rows: Array) -> "Owners":
         """The owners of some of these rows, given in increasing order."""
         if len(rows) == self.size:

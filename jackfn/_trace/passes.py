@@ -3,27 +3,30 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
+from toolz import identity
 
 from jackfn._base.errors import TraceError
 from jackfn._base.types import Array, Function, is_pandas
 from jackfn._data.sample import Sample
 from jackfn._data.structure import Layout, Leaf
 from jackfn._loop.held_warnings import silenced
-from jackfn._trace.core import Escape, Trace, Value, replace
+from jackfn._trace.core import Escape, NoRule, Trace, Value, replace
 from jackfn._trace.graph import Chunk
 from jackfn._trace.inputs import stand_in, traced
 from jackfn._trace.last_digits import doubt_unsteady
+from jackfn._trace.ledger import REPLAYED_OPERATION, Ledger, TooDear
 from jackfn._trace.owners import Owners
+from jackfn._trace.rebinding import Twins
 from jackfn._trace.rules.returned import as_leaf
-from jackfn._trace.standin import Session
+from jackfn._trace.session import Session
+from jackfn._trace.twin_calls import TwinCalls
 
-# A chunk's widest value should fit the cache, and all its values together a small part of memory.
-_WIDEST_NUMBERS = 2**16
-_ALL_NUMBERS = 2**21
 _MAX_THREADS = 4
 _REPLAY_TRIALS = 16
 _KEPT = (
@@ -32,8 +35,18 @@ _KEPT = (
 )
 
 
+class Mode(Enum):
+    RULES = auto()
+    BUFFERS = auto()  # and the small arrays that the statistic makes are stand-ins too
+    REPLAY = auto()
+
+
 class NeedsReplay(TraceError):
     """The statistic needs real values of its reductions."""
+
+
+class NeedsBuffers(NeedsReplay):
+    """It may need them only to fill an array that it has made."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,45 +61,56 @@ class Work:
     sample: Sample
     owners: dict[int | str, Owners]
     layout: Layout
+    twins: Twins
+    ledger: Ledger
     table: Array
     pending: Array
     unsure: Array
     witnesses: dict[object, int] = field(default_factory=dict)
 
-    def run(self, pilot: int, replay: bool) -> bool:
+    def run(self, pilot: int, mode: Mode) -> bool:
         """Make one pass, and tell whether it was plain NumPy algebra."""
-        trace = Trace(pilot)
-        session = Session(trace.pilot, replay)
-        parts = self.sample.parts
+        trace, replay = Trace(pilot, len(self.pending), self.ledger), mode is Mode.REPLAY
+        session, parts = Session(trace, replay), self.sample.parts
+        calls = TwinCalls(session, self.twins, buffers=mode is Mode.BUFFERS)
+        rebind = calls.rebind if self.twins else identity
+        self.ledger.start_pass()
         try:
             values = {key: traced(part, trace, self.owners[key]) for key, part in parts.items()}
+            f = rebind(self.f)
+            sample = Sample(parts, rebind(self.sample.args), rebind(self.sample.kwargs))
 
-            def call() -> Any:
+            def call_statistic() -> Any:
                 stand_ins = {key: stand_in(parts[key], values[key], session) for key in parts}
-                args, kwargs = self.sample.call(stand_ins)
-                result = self.f(*args, **kwargs)
+                args, kwargs = sample.call(stand_ins)
+                result = f(*args, **kwargs)
                 leaves = [_opened(*pair, session) for pair in self.layout.leaves(result)]
                 if session.stopped:
-                    raise TraceError(session.stopped)
+                    session.stop(session.stopped)
                 return leaves
 
-            leaves = call()
+            leaves = call_statistic()
             if replay:
-                self._replay(trace, session, call)
+                self._replay(trace, session, call_statistic)
             else:
                 self._evaluate(trace, [as_leaf(leaf, part, trace) for leaf, part in leaves])
         except Exception as error:
-            reason = session.stopped or f"the stand-in caused {type(error).__name__}: {error}"
-            needs_replay = not replay and (session.escaped or isinstance(error, Escape))
-            raise (NeedsReplay if needs_replay else TraceError)(reason) from error
+            own = isinstance(error, TooDear | NoRule)
+            with suppress(TraceError):
+                session.stop(
+                    str(error) if own else f"the stand-in caused {type(error).__name__}: {error}",
+                    error=error,
+                )
+            escaped = not replay and isinstance(session.cause, Escape)
+            kind = (NeedsBuffers if calls.allocated else NeedsReplay) if escaped else TraceError
+            raise kind(session.stopped) from session.cause
         finally:
             session.stopped, session.tape = _KEPT, None
             trace.shared.clear()
         return trace.is_plain and not replay and not trace.guards
 
     def _chunks(self, trace: Trace) -> Iterator[Chunk]:
-        size = max(min(_WIDEST_NUMBERS // trace.widest, _ALL_NUMBERS // trace.total_width), 4)
-        count = len(self.pending)
+        size, count = trace.chunk_size, len(self.pending)
         return (Chunk(start, min(start + size, count), size) for start in range(0, count, size))
 
     def _wanted(self, trace: Trace, chunk: Chunk) -> Array:
@@ -98,11 +122,10 @@ class Work:
                 if wanted.any():
                     wanted &= chunk.value(guard)
             # Even a step whose value is not returned may fail for a unit, or change a shape.
-            nodes = trace.nodes if wanted.any() else []
-            values = list(map(chunk.value, nodes))
-        # NumPy warns of a fault, and code such as `pd.isna` takes any stand-in for a true number.
-        for step, (node, value) in enumerate(zip(nodes, values)):
-            if (faults or node in trace.exposed) and type(value) is np.ndarray and value.ndim:
+            values = list(map(chunk.value, trace.nodes)) if wanted.any() else []
+        # NumPy warns of a fault, and code that no twin reaches may take a stand-in for no NaN.
+        for step, value in enumerate(values) if faults or not trace.is_plain else ():
+            if type(value) is np.ndarray and value.ndim:
                 self._find_witnesses(step, value, chunk, wanted)
         return wanted
 
@@ -139,6 +162,7 @@ class Work:
             flat = [leaf.flatten(replace(part, Value, session.real)) for leaf, part in call()]
             return flat[0] if len(flat) == 1 else np.concatenate(flat)
 
+        self.ledger.spend(self.pending.sum() * (session.operations + 2) * REPLAYED_OPERATION)
         session.recording = False
         hits = misses = 0
         for chunk in self._chunks(trace):

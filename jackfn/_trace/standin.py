@@ -1,159 +1,58 @@
-"""What the statistic gets to hold: proxies that pass every operation on to the rules.
-
-Nothing is allowed to fail quietly. Whatever has no rule marks the session as stopped, so the trace
-is void even if the statistic swallows the exception.
-"""
+"""What the statistic gets to hold: proxies that pass every operation on to their session."""
 
 import operator
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partialmethod, reduce
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
 from jackfn._base.errors import TraceError
 from jackfn._trace.arrays import Replicates
-from jackfn._trace.core import (
-    OPERATORS,
-    Escape,
-    NoRule,
-    Operand,
-    Small,
-    Value,
-    dispatch,
-    member,
-    name_of,
-    replace,
-    values_in,
-    with_operators,
-)
-from jackfn._trace.graph import Chunk
-from jackfn._trace.tape import keys_of
+from jackfn._trace.core import OPERATORS, NoRule, Operand, Small, Value, member, with_operators
 
-_ITERATED = "it iterates over the rows"
+ITERATED = "it iterates over the rows"
+_PRINT_WHAT_FAILS = "scipy.optimize", "scipy.integrate"
 
 
-class Session:
-    """The state of the stand-ins of one trace.
+class Recorder(Protocol):
+    """What a proxy needs of its session."""
 
-    With `replay`, the first call records its operations on a tape. Later calls look them up, and get
-    the real values of the unit at `place` in `chunk` wherever they leave NumPy's protocols.
-    """
+    stopped: str
+    recording: bool
+    lent: list[Value]
+    overwritten: list[Any]
+    sweep: Any
 
-    def __init__(self, pilot: Chunk, replay: bool) -> None:
-        self.tape: dict[Any, Any] | None = {} if replay else None
-        self.recording, self.chunk, self.place = True, pilot, 0
-        self.stopped = ""
-        self.escaped = False
-        self.overwritten: list[Any] = []
-        self.lent: list[Value] = []
-
-    def stop(self, reason: str) -> NoReturn:
-        if self.stopped in ("", _ITERATED):
-            self.stopped = f"{self.stopped} one by one" if self.stopped else reason
-        raise TraceError(self.stopped)
-
-    def wrap(self, value: Value) -> "StandIn":
-        is_scalar = isinstance(value.full, np.generic)
-        if is_scalar and self.recording and isinstance(value, Replicates):
-            value.trace.exposed.add(value.node)
-        return (StandIn if is_scalar else CollectionStandIn)(self, value)
-
-    def unwrap(self, item: Any) -> Any:
-        return replace(item, _Proxy, self._inside)
-
-    def _inside(self, proxy: "_Proxy") -> Value:
-        if proxy._session is not self:
-            proxy._session.stopped = "it mixes the stand-ins of two jackknives"
-            self.stop(proxy._session.stopped)
-        if (
-            self.overwritten
-            and self.recording
-            and _is_stale(proxy._value.storage, self.overwritten)
-        ):
-            self.stop("it changes an array in place, and then uses another view of it")
-        return proxy._value
-
-    def apply(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        if self.stopped:
-            self.stop(self.stopped)
-        key = self.tape is not None and (op, *keys_of(args, kwargs, self.recording))
-        if self.recording or not (seen := self.tape and self.tape.get(key)):
-            operands = self.unwrap((args, kwargs)) if kwargs else (self.unwrap(args), kwargs)
-            try:
-                result = self._result(key, op, *operands)
-            except Exception as error:
-                self.escaped |= isinstance(error, Escape)
-                why = error if isinstance(error, NoRule) else f"{type(error).__name__}: {error}"
-                self.stop(f"`{name_of(op)}` stops the trace ({why})")
-        else:
-            result = _as_recorded(seen[0])
-        return self.wrap(result) if isinstance(result, Value) else replace(result, Value, self.wrap)
-
-    def _result(self, key: Any, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        if self.tape and key in self.tape:
-            return _as_recorded(self.tape[key][0])
-        if kwargs.get("inplace") or getattr(op, "name", "") in ("pop", "update", "insert"):
-            raise NoRule("it changes a pandas object in place")
-        try:
-            if not self.recording:
-                raise NoRule("the operations on the rows differ between replicates")
-            if kwargs.get("out") is not None:
-                raise Escape("it writes into a real array")
-            result = dispatch(op, *args, **kwargs)
-        except NoRule:
-            if not all(isinstance(value, Small) for value in values_in((args, kwargs))):
-                raise
-            args, kwargs = replace((args, kwargs), Value, self.real)
-            return op(*args, **kwargs)
-        if self.tape is not None:
-            # The operands live on, so that their ids stay theirs.
-            self.tape[key] = _as_recorded(result), args, kwargs
-        return result
-
-    def real(self, value: Value) -> Any:
-        if not isinstance(value, Small):
-            raise NoRule("the rows leave NumPy's protocols, as in np.asarray or compiled code")
-        if self.recording:
-            self.lent.append(value)
-        return value.pin() if self.tape is None else value.at(self.chunk, self.place)
-
-    def convert(self, proxy: Any, to: str) -> Any:
-        """The real value of a proxy, for Python's `float`, `bool` and their kin."""
-        try:
-            return self.real(self._inside(proxy)) if isinstance(proxy, _Proxy) else proxy
-        except Exception as error:
-            self.escaped |= isinstance(error, Escape)
-            self.stop(f"`{to}` stops the trace ({error})")
+    def apply(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any: ...
+    def convert(self, proxy: Any, to: str) -> Any: ...
+    def iterate(self, proxy: "Proxy") -> Iterator[Any]: ...
+    def wrap(self, value: Value) -> Any: ...
+    def stop(self, why: str) -> NoReturn: ...
 
 
-def _as_recorded(result: Any) -> Any:
-    """A result on the tape, safe from a statistic that changes its real arrays."""
-    return result if isinstance(result, Value) else replace(result, np.ndarray, np.copy)
-
-
-def _is_stale(full: Any, overwritten: list[Any]) -> bool:
-    return any(
-        full is old or (type(full) is type(old) is np.ndarray and np.may_share_memory(full, old))
-        for old in overwritten
-    )
-
-
-class _Proxy(Operand):
+class Proxy(Operand):
     __slots__ = ("_session", "_value")
     __pandas_priority__ = 5000
 
-    def __init__(self, session: Session, value: Value) -> None:
+    def __init__(self, session: Recorder, value: Value) -> None:
         _SET_SESSION(self, session)
         _SET_VALUE(self, value)
 
-    _session: Session
+    _session: Recorder
     _value: Value
 
     def _apply(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         return self._session.apply(op, args, kwargs)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        return np.array(self._session.convert(self, "np.asarray"), dtype, copy=copy)
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        # MINPACK prints the error if it cannot convert a result. The trace is void all the same.
+        with suppress(*[TraceError] * caller.startswith(_PRINT_WHAT_FAILS)):
+            return np.array(self._session.convert(self, "np.asarray"), dtype, copy=copy)
+        return np.zeros(np.shape(self._value.full), dtype)
 
     def __repr__(self) -> str:
         return "<jackfn's stand-in for a value without each unit>"
@@ -164,10 +63,10 @@ class _Proxy(Operand):
     __hash__ = __reduce_ex__ = __setattr__ = __setitem__ = __delitem__ = __reversed__ = _refuse
 
 
-_SET_SESSION, _SET_VALUE = (vars(_Proxy)[name].__set__ for name in _Proxy.__slots__)
+_SET_SESSION, _SET_VALUE = (vars(Proxy)[name].__set__ for name in Proxy.__slots__)
 
 
-class StandIn(_Proxy):
+class StandIn(Proxy):
     """Stands in for a number."""
 
     __slots__ = ()
@@ -209,6 +108,12 @@ class StandIn(_Proxy):
     def __format__(self, spec: str) -> str:
         return format(self._session.convert(self, "format"), spec) if spec else str(self)
 
+    def __floor__(self) -> int:
+        return int(np.floor(self))
+
+    def __ceil__(self) -> int:
+        return int(np.ceil(self))
+
     def __round__(self, *digits: Any) -> Any:
         return self._apply(round, (self, *digits), {})
 
@@ -226,29 +131,33 @@ def _assign(frame: StandIn, item: tuple[str, Any]) -> Any:
     return frame._apply(member("assign", True), (frame,), {name: column})
 
 
-class CollectionStandIn(StandIn):
-    """Stands in for an array or a pandas object."""
+class ArrayStandIn(StandIn):
+    """Stands in for an array or a pandas object. A slice of a reduced array knows its `_base`."""
 
-    __slots__ = ()
+    __slots__ = ("_base",)
 
     def __len__(self) -> int:
         return int(self._session.convert(self._apply(len, (self,), {}), "len"))
 
     def __iter__(self) -> Any:
-        return iter(self._apply(iter, (self,), {}))
+        return self._session.iterate(self)
 
     def __contains__(self, item: Any) -> bool:
         return bool(self._apply(operator.contains, (self, item), {}))
 
     def __getitem__(self, index: Any) -> Any:
-        return self._apply(operator.getitem, (self, index), {})
+        picked = self._apply(operator.getitem, (self, index), {})
+        is_view = type(picked) is ArrayStandIn and type(index) in (int, slice)
+        if is_view and isinstance(self._value, Replicates):
+            object.__setattr__(picked, "_base", (self, index))
+        return picked
 
     def __setitem__(self, index: Any, value: Any) -> None:  # type: ignore[override]
         self._become(self._apply(assigned, (self, index, value), {}))
 
     def _update(self, other: Any, op: Any) -> Any:
         old, new = self._value.full, self._apply(op, (self, other), {})
-        full = new._value.full if isinstance(new, _Proxy) else None
+        full = new._value.full if isinstance(new, Proxy) else None
         if (
             full is None
             or full.shape != old.shape
@@ -258,8 +167,12 @@ class CollectionStandIn(StandIn):
         self._become(new)
         return self
 
-    def _become(self, new: _Proxy) -> None:
+    def _become(self, new: Proxy) -> None:
         """Change in place. Views of the old value would have changed too, so they may not be used."""
+        if hasattr(self, "_base"):
+            base, index = self._base
+            base[index] = new
+            new = base[index]
         if self._session.recording:
             if any(value is self._value for value in self._session.lent):
                 self._session.stop("it changes in place an array whose real values it holds")
@@ -269,44 +182,63 @@ class CollectionStandIn(StandIn):
 
 def assigned(target: Any, index: Any, value: Any) -> Any:
     """The operation `target[index] = value`, whose rules return the new target."""
-    raise NoRule("only a data frame's columns can be assigned to")
+    raise NoRule("there is no rule for it")
 
 
 for _name, _op in OPERATORS.items():
     if hasattr(operator, f"__i{_name}__"):
-        setattr(
-            CollectionStandIn, f"__i{_name}__", partialmethod(CollectionStandIn._update, op=_op)
-        )
+        setattr(ArrayStandIn, f"__i{_name}__", partialmethod(ArrayStandIn._update, op=_op))
 
 
-class ListStandIn(_Proxy):
-    """Stands in for a list or tuple, which NumPy's functions take but which has no arithmetic."""
+class ListStandIn(Proxy):
+    """Stands in for a list or tuple, which NumPy's functions take but which has no arithmetic.
 
-    __slots__ = ()
+    `_kinds` are its type, and that of its rows.
+    """
 
-    def __len__(self) -> int:
-        if self._session.stopped == _ITERATED:
-            return 1  # only a hint to whoever iterates
-        return int(self._session.convert(self._apply(len, (self,), {}), "len"))
+    __slots__ = ("_kinds",)
+    _kinds: tuple[type, type]
 
-    def __iter__(self) -> Any:
-        # `np.vstack(rows)` iterates just to look for a stand-in. The stop is lifted if it was that.
-        if self._session.stopped:
-            self._session.stop(self._session.stopped)
-        self._session.stopped = _ITERATED
-        return iter((self,))
+    def __init__(self, session: Recorder, value: Value, kinds: tuple[type, type]) -> None:
+        super().__init__(session, value)
+        object.__setattr__(self, "_kinds", kinds)
+
+    __len__, __iter__ = ArrayStandIn.__len__, ArrayStandIn.__iter__
+
+    def __getitem__(self, index: Any) -> Any:
+        picked = self._apply(operator.getitem, (self, index), {})
+        return picked.tolist() if isinstance(index, slice) else picked
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if self._session.stopped == _ITERATED and func in (np.vstack, np.stack) and args[0] is self:
+        if self._session.stopped == ITERATED and func in (np.vstack, np.stack) and args[0] is self:
             self._session.stopped = ""
         return self._apply(func, args, kwargs)
 
     def _unlike_an_array(self, *args: Any) -> NoReturn:
-        self._session.stop("it indexes the list, or uses a method or operator of lists")
+        self._session.stop("it uses a method or operator of lists")
 
-    __getitem__ = __add__ = __radd__ = __mul__ = __rmul__ = __contains__ = _unlike_an_array
+    __add__ = __radd__ = __mul__ = __rmul__ = __contains__ = __eq__ = _unlike_an_array
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(list, name):
             raise AttributeError(name)
         self._unlike_an_array()
+
+
+def type_of(value: object) -> type:
+    """The type of what a stand-in stands for."""
+    if isinstance(value, ListStandIn):
+        return value._kinds[0]
+    if not isinstance(value, Proxy):
+        return type(value)
+    full = value._value.full
+    if full is None or type(value) not in (StandIn, ArrayStandIn):
+        value._session.stop("it asks for the type of what is not traced")
+    return type(full.item() if getattr(value._value, "is_python", False) else full)
+
+
+def iterates_rows(value: object) -> bool:
+    """Whether this stands for something whose items are the rows, and not a few reduced values."""
+    return isinstance(value, ListStandIn) or (
+        isinstance(value, ArrayStandIn) and value._value.iterates_rows
+    )

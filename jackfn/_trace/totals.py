@@ -54,7 +54,7 @@ class Total:
     def doubt_large(self, chunk: Chunk, amounts: Array) -> None:
         """Doubt the units whose amounts are too large a share of the sum to be subtracted."""
         amounts = np.abs(amounts) if amounts.dtype.kind == "c" else amounts
-        largest = np.maximum(amounts.max(axis=-1), -amounts.min(axis=-1))
+        largest = np.maximum(np.maximum.reduce(amounts, -1), -np.minimum.reduce(amounts, -1))
         if not (largest <= MAX_SHARE * abs(self.total)).all():  # the usual case needs no mass
             chunk.doubt(np.abs(amounts) > MAX_SHARE * self.mass)
 
@@ -100,8 +100,12 @@ def total_of(rows: Rows, factors: Sequence[Array], dtype: Any, total: Any = None
 def _holds_small_whole_numbers(factor: Array) -> bool:
     if factor.dtype.kind != "f":
         return factor.dtype.kind in "biu"
-    some = factor[..., :16]  # which settles it for most data
-    return all((np.rint(v) == v).all() and np.abs(v).max(initial=0) < 2**24 for v in (some, factor))
+    if factor.size and not factor.flat[0].is_integer():  # which settles it for most data
+        return False
+    return all(
+        (np.rint(v) == v).all() and np.abs(v).max(initial=0) < 2**24
+        for v in (factor[..., :64], factor)
+    )
 
 
 def rows_last(array: Array, ndim: int, axis: int) -> Array:

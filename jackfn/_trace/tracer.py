@@ -1,53 +1,98 @@
-"""The tracing engine: passes until few units are left, then real calls for those, and checks."""
+"""The tracing engine: rules on stand-ins, or else repeats; then real calls for the rest, and checks."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from jackfn._base.errors import TraceError
 from jackfn._base.memory import warm_allocator
-from jackfn._base.types import Array, is_pandas
+from jackfn._base.types import Array, is_finite, is_pandas
 from jackfn._data.sample import Sample
 from jackfn._loop.held_warnings import Held, silenced
 from jackfn._loop.real_calls import Loop
-from jackfn._schemes.scheme import Plan
+from jackfn._schemes.scheme import Plan, Split
 from jackfn._trace import checks
+from jackfn._trace.ledger import Ledger, TooDear, cost_of_copying
 from jackfn._trace.owners import Owners
-from jackfn._trace.passes import NeedsReplay, Work
+from jackfn._trace.passes import Mode, NeedsBuffers, NeedsReplay, Work
+from jackfn._trace.rebinding import Twins
+from jackfn._trace.repeats import by_repeats, classes_of
 
 FEW_UNITS = 20
-FEWEST_ROWS_TO_REPLAY = 20_000
 _MAX_PASSES = 100
 _MAX_STALLS = 3
 _MAX_WITNESSES = 10
+_CALLS_PER_PASS = 5  # with its checks
 
 
-def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
+def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array, twins: Twins) -> Array:
     """The table of replicates, with a row for each. Raises `TraceError` if the loop must run."""
-    if plan.owners is None:
+    if plan.owners is None and not plan.pieces:
         raise TraceError(f"{plan.design.scheme} does more than split the rows into units")
     warm_allocator()
-    count = len(plan.design.units)
-    # Paired arguments share their owners, by which the rules know that their rows pair up.
-    shared = {id(u): Owners(sample.parts[key].n, count, u) for key, u in plan.owners.items()}
-    work = Work(
-        loop.f,
-        sample,
-        {key: shared[id(unit)] for key, unit in plan.owners.items()},
-        loop.layout,
-        table=np.empty((len(estimate), count), estimate.dtype),
-        pending=np.ones(count, bool),
-        unsure=np.zeros(count, bool),
+    calls = len(plan.design.units) if loop.options.engine == "auto" else math.inf
+    by_rules = partial(
+        _by_rules, loop, sample, plan, estimate, Ledger(calls, cost_of_copying(sample))
     )
-    table, unsure = work.table, work.unsure
+    classes = partial(classes_of, sample, plan)
+    try:
+        return by_rules(twins, may_replay=lambda: classes() is None)
+    except TraceError as stop:
+        if (found := classes()) is not None:
+            with suppress(TraceError):
+                return by_repeats(loop, sample, plan, estimate, found)
+        # The copy with its twins may fail where the statistic itself would not.
+        with suppress(TraceError):
+            if not isinstance(stop.__cause__, TooDear):
+                return by_rules({}, may_replay=lambda: True)
+        raise
+
+
+def _by_rules(
+    loop: Loop,
+    sample: Sample,
+    plan: Plan,
+    estimate: Array,
+    ledger: Ledger,
+    twins: Twins,
+    may_replay: Callable[[], bool],
+) -> Array:
+    count, splits = len(plan.design.units), plan.splits(sample)
+    table, unsure = np.empty((len(estimate), count), estimate.dtype), np.zeros(count, bool)
+    try:
+        ledger.spend(len(splits) * _CALLS_PER_PASS * ledger.call)
+    except TooDear as dear:
+        raise TraceError(str(dear)) from dear
+    passes = checks.Passes([], replayed=False, plain=True)
     with silenced():
-        passes = _run_passes(work, may_replay=_replay_pays(loop, sample))
-        unsure |= work.pending
-        if not np.isfinite(table).all():
-            unsure |= ~np.isfinite(table)[np.isfinite(estimate)].all(axis=0)
-        units = np.flatnonzero(unsure)
-        if len(units) > _most_real_calls(count):
-            raise TraceError(
-                f"{len(units):,} replicates are not finite, or could be spoiled by cancellation"
+        for split in (make() for make in splits):
+            own = slice(split.start, split.start + split.count)
+            pending = np.ones(split.count, bool) if split.wanted is None else split.wanted.copy()
+            work = Work(
+                loop.f,
+                split.sample,
+                _owners(split),
+                loop.layout,
+                twins,
+                ledger,
+                table[:, own],
+                pending,
+                unsure[own],
             )
+            passes = passes.joined(_run_passes(work, may_replay), split.start)
+            if pending.any():
+                unsure[own] |= pending
+        if not is_finite(table):
+            unsure |= ~np.isfinite(table)[np.isfinite(estimate)].all(axis=0)
+    units = np.flatnonzero(unsure)
+    if len(units) > _most_real_calls(count):
+        raise TraceError(
+            f"{len(units):,} replicates are not finite, or could be spoiled by cancellation"
+        )
+    if len(units):
         table[:, units] = estimate[:, None]  # for now, so that they are not the extremes
     held: Held = {}
     checks.spot_check(loop, table, unsure, passes, held)
@@ -55,51 +100,56 @@ def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array) -> Array:
     return loop.fill(table.T, units.tolist(), advice, held) if len(units) or held else table.T
 
 
-def _replay_pays(loop: Loop, sample: Sample) -> bool:
-    """Whether replay, at some microseconds an operation, is quicker than real calls."""
-    if loop.options.engine == "trace" or loop.design.n >= FEWEST_ROWS_TO_REPLAY:
-        return True
-    return any(is_pandas(part.data) for part in sample.parts.values())
+def _owners(split: Split) -> dict[int | str, Owners]:
+    """Paired arguments share their owners, by which the rules know that their rows pair up."""
+    parts = split.sample.parts
+    shared = {id(u): Owners(parts[key].n, split.count, u) for key, u in split.owners.items()}
+    return {key: shared[id(unit)] for key, unit in split.owners.items()}
 
 
-def _run_passes(work: Work, may_replay: bool) -> checks.Passes:
+def _run_passes(work: Work, may_replay: Callable[[], bool]) -> checks.Passes:
     """Trace each case of the statistic's branches in turn, and replay if there are too many.
 
     Some units may stay pending.
     """
     pilots: list[int] = []
-    count = left = len(work.pending)
-    pilot, stalls, replay = count // 2, 0, False
+    count = left = int(np.count_nonzero(work.pending))
+    mode, stalls = Mode.RULES, 0
     plain = not any(is_pandas(part.data) for part in work.sample.parts.values())
     stop = TraceError("its branches, lengths or masks differ in too many ways between replicates")
     for _ in range(_MAX_PASSES):
+        pilot = (left // 2 + len(pilots)) % left
+        if left < len(work.pending):
+            pilot = int(np.flatnonzero(work.pending)[pilot])
         try:
-            plain &= work.run(pilot, replay)
+            plain &= work.run(pilot, mode)
         except TraceError as error:
-            if isinstance(error, NeedsReplay) and may_replay:
-                replay = True
-                continue
-            too_few = ", and the rows are too few for replay to pay" * isinstance(
-                error, NeedsReplay
-            )
-            stop = TraceError(f"{error}{too_few}")
-            stop.__cause__ = error.__cause__
-            break
+            if mode is Mode.REPLAY and isinstance(error.__cause__, TooDear):
+                stop = TraceError(f"{stop}, and replay would be more work than the loop")
+                stop.__cause__ = error.__cause__
+            elif mode is not Mode.BUFFERS:
+                stop = error
+            if isinstance(error, NeedsBuffers) and mode is Mode.RULES:
+                mode = Mode.BUFFERS
+            elif (isinstance(error, NeedsReplay) or mode is Mode.BUFFERS) and may_replay():
+                mode = Mode.REPLAY
+            else:
+                break
+            continue
         pilots.append(pilot)
         before, left = left, int(np.count_nonzero(work.pending))
         if left <= FEW_UNITS:
             break
         # A pass costs about as much as a few real calls, or as replaying a small share of the units.
         stalls += before - left <= max(min(before / 50, FEW_UNITS), before / 500, 1)
-        if stalls == (_MAX_STALLS if may_replay else 1):
-            if replay or not may_replay:
+        if stalls == _MAX_STALLS:
+            if mode is Mode.REPLAY or not may_replay():
                 break
-            replay, stalls = True, 0
-        pilot = int(np.flatnonzero(work.pending)[(left // 2 + len(pilots)) % left])
+            mode, stalls = Mode.REPLAY, 0
     if not pilots or left > _most_real_calls(count):
         raise stop
     witnesses = list(dict.fromkeys(work.witnesses.values()))[:_MAX_WITNESSES]
-    return checks.Passes(pilots + witnesses, replay, plain)
+    return checks.Passes(pilots + witnesses, mode is Mode.REPLAY, plain)
 
 
 def _most_real_calls(count: int) -> int:

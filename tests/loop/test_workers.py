@@ -175,9 +175,9 @@ def slow_clock(monkeypatch):
 
 def test_a_long_loop_gives_notice_once(slow_clock):
     with pytest.warns(
-        JackknifeWarning, match="500 calls will take about .*np.asarray.*n_jobs"
+        JackknifeWarning, match="500 calls will take about .*numpy.ma.array.*n_jobs"
     ) as caught:
-        jack_se(lambda x: np.asarray(x).mean())(np.arange(500))
+        jack_se(lambda x: np.ma.array(x).mean())(np.arange(500))
     assert len(caught) == 1
 
 

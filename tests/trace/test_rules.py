@@ -8,7 +8,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same_replicates, plain_loop, traced
+from support import assert_same_replicates, lines, plain_loop, traced
 
 from jackfn import by_group
 from jackfn._trace import core, tables  # noqa: F401
@@ -34,10 +34,6 @@ FRAME = pd.DataFrame(
     index=_rng.integers(30, size=N),
 )
 GROUPS = _rng.permutation(np.repeat(np.arange(30), [2, 3, 4] * 10))
-
-
-def lines(text):
-    return [line.strip() for line in text.strip().splitlines()]
 
 
 # These hold for groups as well as for single rows.
@@ -97,6 +93,10 @@ SUMS = lines("""
     x.mean() if y.mean() > 0.05 else x.var(), max(x.mean(), 0.5), int(k.sum()) ** 2
     float(x.mean()), math.log(x.var()) * y.mean(), np.array([x.mean(), ((y - y.mean()) ** 2).sum()]), f'{x.sum():.2f}'.count('1')
     np.array(X.mean(0)) @ X.var(0), np.apply_along_axis(np.sum, 0, np.cov(X.T)), complex(z.mean())
+    np.asarray(x).mean(), np.array(k, float).var(), np.array([x, y]).sum(1), np.array([[x.mean(), 1], [2, y.var()]]), np.asanyarray(X.mean(0))
+    np.ones(len(x[k > 0])) @ y[k > 0], np.full((len(y), 2), 3).sum(0), np.full(2, x.mean()), np.zeros(len(y[k == 1])).size, np.sum(x.tolist())
+    np.unique(k), np.unique(k, return_counts=True)[1], [y[k == level].mean() for level in np.unique(k)], (X * np.roll(X, 1, axis=1)).sum(0), np.flip(X, axis=1).mean(0)
+    (lambda out: (out.__setitem__(1, x.mean()), out)[1])(np.zeros(3)), (lambda v: (v.__setitem__(v < 0, 0), v.sum())[1])(y * 1)
 """)
 ROWS_ONLY = lines("""
     np.median(x), np.median(k), np.median(X, 0), np.nanmedian(gaps, axis=0), np.median(y[k == 1])
@@ -136,6 +136,10 @@ PANDAS = lines("""
     np.cov(d[['x', 'y']].T), d[['x', 'gap']].fillna(d[['x', 'gap']].mean()).var(), d.assign(a=lambda d: d.x * 2, b=lambda d: d.a + d.y.mean()).b.sum()
     float(d.y.apply(abs).where(d.k.isin({1, 2}), float('nan')).map(lambda v: v * v).mean()), (d.y * np.ones(len(d))).sum()
     d.groupby('k').x.mean().diff().dropna(), d.groupby('k').x.mean().idxmax(), pd.Series({'a': d.x.mean(), 'b': float(d.y.sum())})
+    np.asarray(d.x).sum(), np.array(d[['x', 'k']], float).mean(0), np.asarray(d[['x', 'y']].mean()), np.sum(d.k.tolist()), d[d.k > 0].empty
+    np.std(d[['x', 'gap']], axis=0), np.mean(d[['x', 'gap']]), np.sum(d[['x', 'y']], axis=1).var(), np.max(d[['x', 'y']])
+    pd.Series([d.x.mean(), 2], ['a', 'b']).b, pd.DataFrame({'m': d.groupby('k').x.mean(), 's': d.groupby('k').y.std()}), pd.DataFrame([[d.x.sum(), 1.5]])
+    pd.DataFrame({'a': d.x.values, 'g': d.k.values}).groupby('g').a.mean(), pd.Series(d.x.values).std(), pd.DataFrame({'a': d.x, 'b': d.y.values}).cov(), pd.Series(d.y).sum()
 """)
 PANDAS_ROWS_ONLY = lines("""
     d.gap.median(), d.x.quantile([0.2, 0.9]), d[['x', 'gap']].quantile(0.3), d[['x', 'k']].quantile([0.3, 0.6]), d.groupby('k').y.median(), d.groupby('text').x.quantile([0.2, 0.8])
@@ -170,7 +174,7 @@ def test_groups(source, real_calls):
 
 
 def test_small_chunks_change_nothing(real_calls, monkeypatch):
-    monkeypatch.setattr("jackfn._trace.passes._WIDEST_NUMBERS", 7)
+    monkeypatch.setattr("jackfn._trace.core._WIDEST_NUMBERS", 7)
     monkeypatch.setattr("jackfn._trace.totals._BLOCK", 7)
     for source in SUMS[::3] + ROWS_ONLY[::2]:
         f, data = statistic(source)

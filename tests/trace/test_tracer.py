@@ -1,4 +1,4 @@
-"""The tracer's safeguards, and the corpus of everyday statistics."""
+"""The tracer's safeguards."""
 
 import contextlib
 import math
@@ -6,29 +6,15 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from corpus import CORPUS
+from numpy.polynomial import Polynomial
 from pytest import approx
+from scipy import optimize, stats
+from sklearn.metrics import d2_absolute_error_score
 from support import assert_same_replicates, plain_loop, traced
 
-from jackfn import ReplicateError, TraceError, by_block, by_group, jack_se, jackknife
+from jackfn import ReplicateError, TraceError, by_group, jack_se, jackknife
 from jackfn._trace import core
 from jackfn._trace.arrays import Rows, derive
-
-
-def test_the_corpus_agrees_with_the_loop_and_mostly_traces():
-    looped = []
-    for f, make in CORPUS:
-        data = make(120, np.random.default_rng(0))
-        try:
-            found = traced(f, *data)
-        except TraceError:
-            looped.append(f.__name__)
-            found = jackknife(f)(*data)._numbers.table
-        # An optimiser turns the last digit of the means into its own tolerance.
-        share = 1e-4 if f.__name__ == "exponential_fit" else 1e-8
-        assert_same_replicates(found, plain_loop(f, *data), share)
-    assert len(CORPUS) >= 50 and len(looped) <= 0.2 * len(CORPUS), looped
-
 
 WRONG_MEANS = {
     "divides by n": lambda op, x: np.sum(x) / (x.count() + 1),
@@ -54,20 +40,23 @@ def test_a_rule_that_is_wrong_for_a_tenth_in_one_component_of_five_is_caught(mon
     def planted(op, x, axis):
         right = np.sum(x, axis) / x.count()
         fault = np.zeros((5, 1000))
-        fault[rng.integers(5), rng.choice(1000, 100, replace=False)] = 1e-5  # of a spread of 1e-3
+        fault[faulty] = 1e-5  # of a spread of 1e-3
         return derive(right.full, lambda chunk, v: v + fault[:, chunk.start : chunk.stop], right)
 
     monkeypatch.setitem(core.RULES, (Rows, np.mean), planted)
-    engines = []
-    monkeypatch.setattr("jackfn._loop.real_calls.Loop.run", lambda *_: rng.random((1000, 5)))
+    caught = 0
     for rng in map(np.random.default_rng, range(100)):
-        engines.append(jackknife(np.mean)(rng.normal(size=(1000, 5)), axis=0).engine)
-    assert engines.count("loop") >= 95
+        faulty = rng.integers(5), rng.choice(1000, 100, replace=False)
+        try:
+            jack_se(np.mean, engine="trace")(rng.normal(size=(1000, 5)), axis=0)
+        except TraceError as stop:
+            caught += "disagreed" in str(stop)
+    assert caught >= 95
 
 
 def swallows(x):
     with contextlib.suppress(BaseException):
-        return np.asarray(x).var()
+        return np.ma.array(x).var()
     return x.var()
 
 
@@ -83,18 +72,25 @@ def changes_a_view(x):
 
 
 STOPS = [
-    (lambda x: np.asarray(x).mean(), "np.asarray"),
-    (lambda x: sum(x), "iterates"),
+    (lambda x: np.ma.array(x).mean(), "`numpy.ma.array`"),
+    (lambda x: np.mean([v for v in x]), "iterates"),  # noqa: C416
+    (lambda x: stats.entropy(np.abs(x)), "`scipy.stats.entropy` stops the trace (it needs real"),
+    (
+        lambda x: stats.skew(x, keepdims=True)[0],
+        "`scipy.stats.skew` stops the trace (its twin does not",
+    ),
+    (lambda x: d2_absolute_error_score(x, x**3), "`sklearn.metrics.d2_absolute_error_score`"),
+    (lambda x: Polynomial.fit(x, x**3, 1).coef[0], "fit` stops the trace"),
     (lambda x: np.sum(x, where=x > 0), "where"),
     (lambda x: np.unique(x).mean(), "unique"),
     (lambda x: np.exp(x - x.mean()).mean(), "no polynomial"),
     (lambda x: (x[1:] * x[:-1]).mean(), "different places"),
     (lambda x: np.abs(x[:, None] - x).mean(), "each row with every other"),
-    (lambda x: (x - float(x.mean())).max(), "replay"),
+    (lambda x: (x - np.float64(x.mean())).max(), "replay"),
     (lambda x: x.astype(np.float32).sum(), "float32"),
     (lambda x: x.mean() * (2 if type(x) is np.ndarray else 1), "disagreed"),
     (lambda x: np.cov(x, -(x**3)).argmin(), "rounding decides"),
-    (swallows, "np.asarray"),
+    (swallows, "numpy.ma.array"),
     (sorts_in_place, "sort"),
     (changes_a_view, "in place"),
 ]
@@ -111,18 +107,16 @@ def test_what_has_no_rule_loops_and_says_why(f, reason, rng):
         jackknife(f, engine="trace")(x)
 
 
-def test_auto_goes_by_fixed_counts(rng):
-    def engine(f, n, **options):
-        result = jackknife(f, **options)(rng.normal(size=n))
-        assert bool(result.engine_reason) == (result.engine == "loop")
-        return result.engine
+def test_a_failed_trace_prints_nothing(rng, capfd):
+    def fits(x):
+        means = np.stack([x.mean(), x.var(), np.abs(x).mean()])
+        of_means = optimize.leastsq(lambda p: means - p, [0.0])[0]
+        return of_means, optimize.leastsq(lambda p: x - p[0], [0.0])[0]
 
-    assert [engine(np.mean, n) for n in (499, 500)] == ["loop", "trace"]
-    assert [engine(lambda x: float(x.mean()), n) for n in (500, 20_000)] == ["loop", "trace"]
-    assert [engine(np.mean, 1500, delete=by_block(size=3, overlap=o)) for o in (True, False)] == [
-        "loop",
-        "trace",
-    ]
+    for f in fits, lambda x: optimize.leastsq(lambda p: x - p[0], [0.0])[0]:
+        with pytest.raises(TraceError, match="leastsq|differ"):
+            traced(f, rng.normal(size=100))
+    assert capfd.readouterr() == ("", "")
 
 
 def test_a_million_rows_in_groups_take_a_few_calls(rng):
@@ -159,6 +153,25 @@ def test_threads_share_the_chunks_of_small_matrices(rng):
 
     X, some = rng.normal(size=(40_000, 3)), range(0, 40_000, 997)
     assert_same_replicates(traced(f, X)[some], np.array([f(np.delete(X, i, 0)) for i in some]))
+
+
+def test_an_array_is_filled_without_replay(real_calls, rng, monkeypatch):
+    def fills(x):
+        out = np.full((2, 3), np.nan)
+        out[0][1:] = x.mean()
+        row = out[1]
+        row[:] = [x.var(), 1, 2]
+        row *= x.sum()
+        out[0, 0] = row[0]
+        return out
+
+    monkeypatch.delattr("jackfn._trace.passes.Work._replay")
+    x = rng.normal(size=40)
+    with pytest.raises(TraceError):  # a view from before the change
+        traced(
+            lambda x: (lambda out: (out[0], out.__setitem__(0, x.sum()))[0])(np.zeros((2, 2))), x
+        )
+    assert_same_replicates(traced(fills, x), plain_loop(fills, x))
 
 
 def test_statements(real_calls, rng):

@@ -2,6 +2,7 @@
 
 from jackfn._trace.rules import (  # noqa: F401
     columns,
+    conversions,
     counts,
     elementwise,
     general,

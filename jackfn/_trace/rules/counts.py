@@ -9,6 +9,8 @@ from jackfn._trace.arrays import Replicates, Rows, doubting
 from jackfn._trace.core import NoRule, rule, values_in
 from jackfn._trace.totals import Total
 
+MAX_LEVELS = 200
+
 
 def _vector(rows: Any, x: Any) -> Any:
     if not isinstance(x, Rows) or x.full.ndim != 1:
@@ -52,3 +54,15 @@ def _histogram(
         raise NoRule("its weights are not finite")
     counts = binned(x, codes, len(edges) - 1, weights)
     return counts / np.diff(edges) / np.sum(counts) if density else counts, edges
+
+
+@rule(Rows, np.unique)
+def _unique(op: Any, x: Any, *, return_counts: bool = False) -> Any:
+    """The same few values for every unit, except one that holds all the rows of a value."""
+    values = _vector(x, x)
+    levels = op(values)
+    if len(levels) > min(MAX_LEVELS, len(values) // 2) or (levels != levels).any():
+        raise NoRule("there are many distinct values, or missing ones")
+    counts = binned(x, np.searchsorted(levels, values), len(levels))
+    counts = doubting(counts, counts == 0)
+    return (levels, counts) if return_counts else levels

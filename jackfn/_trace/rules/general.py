@@ -10,6 +10,7 @@ from jackfn._trace.arrays import Replicates, Unavailable, operand, split
 from jackfn._trace.core import ANY_OTHER, NoRule, Small, fulls, replace, rule, values_in
 from jackfn._trace.graph import Chunk
 from jackfn._trace.last_digits import doubt_unsteady
+from jackfn._trace.ledger import REPLAYED_OPERATION
 
 _SHAKES = 6
 
@@ -97,5 +98,7 @@ def for_each_unit(op: Any, *args: Any, **options: Any) -> Any:
         doubt_unsteady(own, flat, np.arange(chunk.size), results)
         return stacks
 
-    values_in([call])[0].trace.is_plain = False
+    trace = values_in([call])[0].trace
+    trace.is_plain = False
+    trace.ledger.spend(trace.units * 2 * REPLAYED_OPERATION)
     return unpacked(real, call, step)

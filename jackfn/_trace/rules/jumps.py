@@ -28,17 +28,20 @@ _AT_WHOLE_NUMBERS = [
 ]
 _AT_ZERO = ["sign", "signbit", "heaviside", "logical_not"]
 _OF_TRUTHS = ["logical_and", "logical_or", "logical_xor"]
+_SMOOTH = {"add", "sub", "subtract", "truediv", "divide", "sqrt"}
 _GROWING = (operator.mul, operator.pow, np.multiply, np.power)
 
 
 def at_a_jump(op: Any, operands: list[Any]) -> Function | None:
     """A test of the operands' values for the units that are in doubt, if `op` has jumps."""
+    name = name_of(op)
+    if name in _SMOOTH:
+        return None
     traced = [value for value in operands if isinstance(value, Replicates)]
     if op in _GROWING and np.result_type(*fulls(operands)).kind == "i":
         # A length is a Python int in a real call, and does not wrap around.
         return lambda a, b: np.abs(op(1.0 * a, b)) > 2.0**62
     inexact = [value for value in traced if value.full.dtype.kind == "f" and not value.exact]
-    name = name_of(op)
     if not inexact:
         return None
     if name in _AT_WHOLE_NUMBERS:

@@ -95,7 +95,9 @@ def _fit(x: Rows, y: Rows, cutoff: float, rescaled: bool = False) -> tuple[Any, 
         chunk.doubt(lost > MAX_SHARE * np.maximum(squares[:, None], EPSILON * masses))
         return full[..., None] - shift, squares[:, None] - lost
 
-    node = x.trace.node(step, (), p * t if owners.single else (p + t) ** 2)
+    width = p * t if owners.single else (p + t) ** 2
+    x.trace.ledger.spend(owners.cost(width) / 2)
+    node = x.trace.node(step, (), width)
     coefficients, errors = split(x.trace, node, (full, squares))
     return coefficients[:, 0] if y.full.ndim == 1 else coefficients, errors
 

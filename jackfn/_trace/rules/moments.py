@@ -91,7 +91,7 @@ def _scatter(variables: Rows, weights: Any = None) -> Any:
     sums = total(weighted, (1,))
     means = sums / (variables.count() if weights is None else np.sum(weights))
     offset = sums[:, None] * (np.conjugate(means) if is_complex else means)
-    return _about_own_mean(squares, offset, np.diag_indices(len(variables.full)))
+    return _about_own_mean(squares, offset, (np.arange(len(variables.full)),) * 2)
 
 
 def _outer(a: Array, b: Array) -> Any:
@@ -122,12 +122,12 @@ def _cov(
 @rule(Rows, np.corrcoef)
 def _corrcoef(op: Any, x: Any, y: Any = None, rowvar: bool = True) -> Any:
     scatter = _scatter(_variables(x, y, rowvar))
-    diagonal = np.diag_indices(len(scatter.full))
+    diagonal = (np.arange(len(scatter.full)),) * 2
 
     def normalise(chunk: Chunk | None, values: Array) -> Any:
         inverse = 1 / np.sqrt(values[diagonal].real)
         result = values * inverse[:, None]
         result *= inverse
-        return result if result.dtype.kind == "c" else np.clip(result, -1, 1, out=result)
+        return result if result.dtype.kind == "c" else result.clip(-1, 1, out=result)
 
     return np.squeeze(derive(normalise(None, scatter.full), normalise, scatter))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array, Function
+from jackfn._trace import core
 from jackfn._trace.arrays import Replicates, Rows, operand, reduced
 from jackfn._trace.core import ELEMENTWISE, NoRule, Value, name_of, rule
 from jackfn._trace.graph import Chunk
@@ -28,6 +29,7 @@ class Ranked(Value):
     """
 
     priority = 40
+    iterates_rows = True
 
     source: Rows
     ranks: Array
@@ -111,7 +113,7 @@ def _same_for_all(op: Any, x: Ranked) -> Any:
 
 @rule(Ranked, operator.getitem)
 def _index(op: Any, x: Any, index: Any) -> Any:
-    length = len(x.before)
+    length, index = len(x.before), core.replace(index, Replicates, Replicates.pin)
     if isinstance(index, slice):
         start, stop, step = index.indices(length)
         if step == -1:
@@ -124,13 +126,13 @@ def _index(op: Any, x: Any, index: Any) -> Any:
         return replace(x, before=x.before[index], after=x.after[index], start=x.start + start)
     if next(x.trace.shared.setdefault("picks", count())) == _MAX_PICKS:
         raise NoRule("it goes through the rows one by one")
-    places = np.arange(length)[index.pin() if isinstance(index, Replicates) else index][..., None]
+    places = np.arange(length)[index][..., None]
     before, after = x.before[places], x.after[places]
     return x.by_cut(lambda cuts: np.where(places < cuts, before, after), stepwise=True)
 
 
 @rule(Ranked, np.sum, "sum", np.mean, "mean")
-def _sum(op: Any, x: Ranked) -> Any:
+def _sum(op: Any, x: Ranked, axis: Any = None) -> Any:
     is_mean = name_of(op) == "mean"
     dtype = np.sum(
         x.before[:0] * 1.0 if is_mean and x.before.dtype.kind in "biu" else x.before[:0]

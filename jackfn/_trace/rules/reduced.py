@@ -7,9 +7,10 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from jackfn._base.types import Array, Function
-from jackfn._trace.arrays import Replicates, derive, gather, operand, places_of
+from jackfn._trace.arrays import Replicates, derive, doubting, gather, operand, places_of, recast
 from jackfn._trace.core import (
     ELEMENTWISE,
+    OPERATORS,
     NoRule,
     Traced,
     Value,
@@ -23,6 +24,8 @@ from jackfn._trace.core import (
 from jackfn._trace.graph import Chunk
 from jackfn._trace.last_digits import NUDGES
 from jackfn._trace.rules.jumps import at_a_jump
+
+_ON_TRUTHS = operator.and_, operator.or_, operator.xor
 
 
 def refuse(options: dict[str, Any]) -> None:
@@ -40,6 +43,9 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
         args = (args[0] != 0, *args[1:])
     if len(args) > 3 and op is not np.isclose:
         raise NoRule("it writes into an array")
+    is_python = all(map(_is_python, args)) and op in OPERATORS.values()
+    if is_python and op not in _ON_TRUTHS:  # to Python a truth is a whole number
+        args = tuple(call("astype", a, int) if type(fulls(a)) is np.bool_ else a for a in args)
     operands = [operand(arg) for arg in args]
     places = [k for k, value in enumerate(operands) if isinstance(value, Replicates)]
     constants = [v[..., None] if type(v) is np.ndarray else v for v in operands]
@@ -56,7 +62,16 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
             chunk.doubt(in_doubt(*filled))
         return op(*filled)
 
-    return derive(op(*fulls(operands)), step, *[operands[k] for k in places], faithful=True)
+    parents = [operands[k] for k in places]
+    parents[0].trace.is_plain &= op is not np.where  # which brings in NaN without a fault
+    lazy = parents[0].trace.in_twin and in_doubt is None  # such as a p-value that nobody reads
+    result = derive(op(*fulls(operands)), step, *parents, faithful=True, lazy=lazy)
+    result.is_python = is_python
+    return result
+
+
+def _is_python(value: Any) -> bool:
+    return type(value) in (int, float, bool) or getattr(value, "is_python", False)
 
 
 @rule(Replicates, np.round, np.around, "round", "astype", np.astype, np.nan_to_num, np.angle)
@@ -79,35 +94,52 @@ def _of_values(full: Any, compute: Function, x: Replicates) -> Replicates:
             chunk.doubt(compute(nudge(values)) != result)
         return result
 
-    return derive(full, step, x)
+    return derive(full, step, x, faithful=np.shape(full) == x.full.shape)
 
 
-@rule(Replicates, bool, int, "item")
+@rule(Replicates, bool, int, float, "item")
 def _as_python(op: Any, x: Replicates, *index: Any) -> Any:
-    if index or x.full.size != 1:
-        raise NoRule("it needs one number")
-    value: Traced = gather(x, 0)
+    if index or x.full.size != 1 or (op is float and x.full.dtype.kind == "c"):
+        raise NoRule("it needs one real number")
+    value: Traced = gather(x, 0) if x.full.ndim else x
     if op is int:
-        return _discrete(np.trunc(value) if value.full.dtype.kind == "f" else value)
+        return recast(np.trunc(value) if value.full.dtype.kind == "f" else value, stepwise=True)
     if op is bool:
         return value != 0
-    return call("astype", value, int) if value.full.dtype.kind in "iu" else value
-
-
-def _discrete(value: Traced) -> Replicates:
-    return Replicates(value.trace, value.full, value.node, stepwise=True)
+    kind = float if op is float else type(value.full.item())
+    return recast(
+        value if value.full.dtype == kind else call("astype", value, kind), is_python=True
+    )
 
 
 @rule(Replicates, round)
 def _round(op: Any, x: Replicates, digits: Any = None) -> Any:
     if digits is None:
-        return int(_discrete(np.rint(x)).pin())
-    return np.round(x, digits)
+        return int(recast(np.rint(x), stepwise=True).pin())
+    rounded = np.round(x, digits)
+    if not x.is_python:
+        return rounded
+    # Python rounds the exact binary value, and NumPy its product with a power of ten.
+    scaled = x * 10.0**digits
+    tie = np.abs(scaled - np.rint(scaled)) > 0.5 - 1e-9
+    return recast(doubting(rounded, tie), is_python=True)
 
 
 @rule(Replicates, len, np.shape, np.ndim, np.size, np.iscomplexobj, np.isrealobj)
-@rule(Replicates, "shape", "ndim", "size", "dtype", np.ones_like, np.zeros_like)
+@rule(
+    Replicates,
+    "shape",
+    "ndim",
+    "size",
+    "dtype",
+    np.ones_like,
+    np.zeros_like,
+    np.empty_like,
+    np.full_like,
+)
 def _same_for_all(op: Any, x: Replicates, *args: Any, **options: Any) -> Any:
+    if values_in((args, options)):
+        raise NoRule("its settings are not constants")
     return op(x.full, *args, **options)
 
 

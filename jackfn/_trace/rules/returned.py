@@ -2,21 +2,15 @@
 
 from typing import Any
 
-import numpy as np
-
 from jackfn._data.structure import Leaf
-from jackfn._trace.arrays import Replicates, Unavailable, operand
+from jackfn._trace.arrays import Replicates, Unavailable, constant, operand
 from jackfn._trace.core import Trace, call, values_in
 
 
 def as_leaf(leaf: Leaf, part: Any, trace: Trace) -> Replicates:
     """The replicates of one leaf of the result, in the leaf's own order."""
     if not values_in([part]):
-        flat = leaf.flatten(part)[:, None]
-        node = trace.node(
-            lambda chunk: np.broadcast_to(flat, (len(flat), chunk.size)), (), len(flat)
-        )
-        return Replicates(trace, flat[:, 0], node)
+        return constant(trace, leaf.flatten(part))
     value = call("<result>", part, leaf) if leaf.axes else operand(part)
     if isinstance(value, Unavailable):
         raise TypeError(f"{value.what} is returned, and is not traced")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array
-from jackfn._trace.arrays import Replicates, Rows
+from jackfn._trace.arrays import Replicates, Rows, recast
 from jackfn._trace.core import NoRule, Traced, replace, rule, values_in
 from jackfn._trace.rules.ranked import Ranked, by_position
 from jackfn._trace.terms import has_rows, mapped
@@ -23,7 +23,8 @@ def shape_of(op: Any, x: Rows) -> tuple[Any, ...]:
 
 @rule(Rows, len)
 def _length(op: Any, x: Rows) -> Any:
-    return x.count() if x.position == 0 else len(x.full)
+    length = x.count() if x.position == 0 else len(x.full)
+    return length if isinstance(length, int) else recast(length, stepwise=True, is_python=True)
 
 
 @rule(Rows, np.size, "size")
@@ -39,8 +40,6 @@ def _same_for_all(op: Any, x: Rows) -> Any:
 
 @rule(Rows, iter)
 def _columns(op: Any, x: Rows) -> list[Any]:
-    if x.position == 0:
-        raise NoRule("it iterates over the rows, as Python's sum and SciPy's statistics do")
     return [x[place] for place in range(len(x.full))]
 
 
@@ -82,6 +81,13 @@ def _delete(op: Any, x: Any, obj: Any, axis: int | None = None) -> Rows:
     if values_in([obj]) or axis is None or axis in (x.axis, x.position):
         raise NoRule("it deletes rows")
     return rearranged(x, lambda array: op(array, obj, axis), x.axis)
+
+
+@rule(Rows, np.roll, np.flip)
+def _turn(op: Any, x: Any, *args: Any, axis: Any = None) -> Rows:
+    if values_in(args) or not isinstance(axis, int) or axis in (x.axis, x.position):
+        raise NoRule("it moves the rows")
+    return rearranged(x, lambda array: op(array, *args, axis=axis), x.axis)
 
 
 @rule(Rows, np.reshape, "reshape", np.ravel, "ravel", "flatten")

@@ -56,6 +56,7 @@ class Table(Value):
 
 class Column(Table):
     priority = 50
+    iterates_rows = True
 
     def rows(self) -> Rows:
         return self.mixed[None] if self.mixed else self.array(self.full.to_numpy())

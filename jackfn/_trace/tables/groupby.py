@@ -9,11 +9,11 @@ import numpy as np
 from jackfn._base.types import Array
 from jackfn._trace.arrays import Replicates, Rows, Term, doubting
 from jackfn._trace.core import ANY_OTHER, NoRule, Value, call, fulls, rule, values_in
-from jackfn._trace.rules.counts import binned
+from jackfn._trace.rules.counts import MAX_LEVELS, binned
 from jackfn._trace.tables.frames import Frame, Labelled, Table
 from jackfn._trace.tables.rowwise import TABLES
 from jackfn._trace.tables.selection import by_attribute, select
-from jackfn._trace.tables.summaries import MAX_LEVELS, SUMMARIES, summary_name
+from jackfn._trace.tables.summaries import SUMMARIES, summary_name
 from jackfn._trace.terms import Indicator
 
 

@@ -108,6 +108,11 @@ def _shape(op: Any, x: Table) -> Any:
     return dispatch(op, x.array(np.broadcast_to(0, x.full.shape)))
 
 
+@rule(TABLES, "empty")
+def _empty(op: Any, x: Table) -> Any:
+    return _shape(np.size, x) == 0
+
+
 @rule(TABLES, "ndim", np.ndim, "columns", "name", "dtype", "dtypes")
 def _same_for_all(op: Any, x: Table) -> Any:
     return op(x.full)

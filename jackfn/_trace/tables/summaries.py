@@ -10,13 +10,11 @@ import pandas as pd
 from jackfn._base.types import Array, Function
 from jackfn._trace.arrays import Rows, doubting
 from jackfn._trace.core import NoRule, Traced, call, name_of, rule, values_in
-from jackfn._trace.rules.counts import binned
+from jackfn._trace.rules.counts import MAX_LEVELS, binned
 from jackfn._trace.rules.order import between, quantiles
 from jackfn._trace.rules.shapes import masked
-from jackfn._trace.tables.frames import Column, Frame, Labelled, labelled
+from jackfn._trace.tables.frames import Column, Frame, Labelled, as_arrays, labelled
 from jackfn._trace.tables.rowwise import in_pandas
-
-MAX_LEVELS = 200
 
 
 def _standard_moment(x: Traced, power: int) -> tuple[Any, Any]:
@@ -105,6 +103,16 @@ def _through_numpy(op: Any, x: Column, axis: Any = None, **options: Any) -> Any:
     """NumPy hands these to the method of the same name, but with its own ddof."""
     name = name_of(op).removeprefix("a") if op in (np.amin, np.amax) else name_of(op)
     return call(name, x, **({"ddof": 0} if op in (np.var, np.std) else {}) | options)
+
+
+@rule(Frame, np.sum, np.mean, np.min, np.max, np.var, np.std)
+def _frame_through_numpy(op: Any, x: Frame, axis: Any = None, **options: Any) -> Any:
+    """Whether no axis means both, or the rows, depends on the function and the version."""
+    if axis is None and not np.ndim(op(x.full, **options)):
+        return getattr(np, "nan" + name_of(op))(as_arrays(x), **options)
+    return call(
+        name_of(op), x, axis=axis or 0, **({"ddof": 0} if op in (np.var, np.std) else {}) | options
+    )
 
 
 @rule(Frame, *SUMMARIES, "count")

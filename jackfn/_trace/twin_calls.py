@@ -1,0 +1,93 @@
+"""Deciding, at each call of a library function, whether its twin runs or the function itself."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.errors import TraceError
+from jackfn._trace.arrays import constant
+from jackfn._trace.core import Small, replace
+from jackfn._trace.ledger import LIBRARY_CALL
+from jackfn._trace.rebinding import Alias, Rebinder, Twin, Twins, original
+from jackfn._trace.session import Session
+from jackfn._trace.standin import Proxy
+from jackfn._trace.sweeps import Sweep
+
+_LARGEST_BUFFER = 1000
+_LIBRARIES = "scipy.", "sklearn.", "statsmodels.", "statistics."
+
+
+class TwinCalls:
+    """With `buffers`, a small array that the statistic makes is a stand-in too, so it can be filled."""
+
+    def __init__(self, session: Session, twins: Twins, buffers: bool) -> None:
+        self.session, self.buffers, self.allocated = session, buffers, False
+        self.rebind = Rebinder(twins, self._call)
+
+    def _call(self, twin: Twin, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        session = self.session
+        args, kwargs = tuple(map(_real_type, args)), {k: _real_type(v) for k, v in kwargs.items()}
+        if twin.gathers and args and isinstance(args[0], Iterator):
+            args = (self._gathered(args[0]), *args[1:])
+        proxies: list[Proxy] = []
+        for arg in (*args, *kwargs.values()):
+            replace(arg if twin.nested or isinstance(arg, Proxy) else None, Proxy, proxies.append)
+        has_rows = any(not isinstance(proxy._value, Small) for proxy in proxies)
+        session.calling.append(twin.name)
+        try:
+            # In replay the real function serves for reduced values, whose numbers are at hand.
+            needed = has_rows or (proxies and (session.tape is None or twin.real is isinstance))
+            result = self._run(twin, args, kwargs, has_rows) if needed else NotImplemented
+            if result is NotImplemented:
+                result = twin.real(*args, **kwargs) if callable(twin.real) else twin.real[args[0]]
+        except Exception as error:
+            if proxies and not isinstance(error, TraceError):
+                kind = "" if type(error) is NotImplementedError else f"{type(error).__name__}: "
+                session.stop(f"{kind}{error}", error=error)
+            raise
+        finally:
+            session.calling.pop()
+        return self._as_buffer(result) if twin.allocates and not session.calling else result
+
+    def _run(
+        self, twin: Twin, args: tuple[Any, ...], kwargs: dict[str, Any], has_rows: bool
+    ) -> Any:
+        session, trace = self.session, self.session.trace
+        if twin.function is None:
+            return session.apply(twin.real, args, kwargs)
+        outer = trace.in_twin
+        if twin.name.startswith(_LIBRARIES) and not outer and session.recording:
+            trace.in_twin, trace.is_plain = True, False
+            trace.ledger.note_call(LIBRARY_CALL)
+        try:
+            return self.rebind(twin.function)(*args, **kwargs)
+        except TypeError as error:
+            if error.__traceback__ and error.__traceback__.tb_next:  # it arose inside the twin
+                raise
+            if has_rows:
+                session.stop("its twin does not know one of these arguments")
+            return NotImplemented
+        finally:
+            trace.in_twin = outer
+
+    def _as_buffer(self, array: Any) -> Any:
+        is_small = type(array) is np.ndarray and array.ndim and 0 < array.size <= _LARGEST_BUFFER
+        if not is_small or array.dtype != float:
+            return array
+        self.allocated = True
+        return self.session.wrap(constant(self.session.trace, array)) if self.buffers else array
+
+    def _gathered(self, items: Iterator[Any]) -> Any:
+        session = self.session
+        if session.sweep and session.sweep.step:
+            return items  # within one row
+        outer, session.sweep = session.sweep, Sweep(session)
+        try:
+            return session.sweep.gather(items, check=session.recording)
+        finally:
+            session.sweep = outer
+
+
+def _real_type(value: Any) -> Any:
+    return original(value) if type(value) is Alias and isinstance(original(value), type) else value

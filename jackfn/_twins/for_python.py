@@ -1,0 +1,96 @@
+"""Twins of Python's builtins, and of `math`."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.types import Function
+from jackfn._trace.standin import iterates_rows, type_of
+from jackfn._twins.table import ask_the_rules, refuse, twin
+
+ask_the_rules("builtins", "float len")
+
+
+@twin("builtins", "isinstance")
+def _isinstance(value: Any, kinds: Any, /) -> bool:
+    return issubclass(type_of(value), kinds)
+
+
+def items(values: Any) -> Any:
+    """What iterating gives, as an array."""
+    refuse(hasattr(values, "columns"), "iterating over a frame gives the names of its columns")
+    return np.asarray(values)
+
+
+def without_nan(values: Any) -> Any:
+    """Python's comparisons give a NaN an effect that depends on its place."""
+    x = items(values)
+    refuse(x.ndim != 1 or (x != x).any(), "it compares NaN, or whole rows")
+    return x
+
+
+@twin("builtins", "sum", gathers=True)
+def _sum(values: Any, /, start: Any = 0) -> Any:
+    if not iterates_rows(values):
+        return NotImplemented
+    x = items(values)
+    refuse(x.dtype.kind in "iu" and x.dtype.itemsize < 8, "it adds in a narrow type")
+    return start + np.sum(x, axis=0)
+
+
+@twin("builtins", "min", gathers=True)
+def _min(*values: Any) -> Any:
+    if len(values) > 1:
+        return reduce(lambda a, b: np.where(b < a, b, a), values)
+    return np.min(without_nan(*values)) if iterates_rows(*values) else NotImplemented
+
+
+@twin("builtins", "max", gathers=True)
+def _max(*values: Any) -> Any:
+    if len(values) > 1:
+        return reduce(lambda a, b: np.where(b > a, b, a), values)
+    return np.max(without_nan(*values)) if iterates_rows(*values) else NotImplemented
+
+
+@twin("builtins", "sorted", gathers=True)
+def _sorted(values: Any, /, *, reverse: bool = False) -> Any:
+    if not iterates_rows(values):
+        return NotImplemented
+    return np.sort(without_nan(values))[:: -1 if reverse else 1].tolist()
+
+
+@twin("builtins", "list", gathers=True)
+def _list(values: Any, /) -> Any:
+    if not iterates_rows(values):
+        return NotImplemented
+    x = items(values)
+    refuse(x.ndim > 1, "its items are whole rows")
+    return x.tolist()
+
+
+@twin("math", "fsum", gathers=True)
+def _fsum(values: Any, /) -> Any:
+    return float(np.sum(items(values) * 1.0))
+
+
+@twin("math", "log")
+def _log(x: Any, base: Any = None, /) -> Any:
+    return float(np.log(float(x)) if base is None else np.log(float(x)) / np.log(float(base)))
+
+
+def _of_floats(ufunc: np.ufunc) -> Function:
+    def function(*numbers: Any) -> Any:
+        if len(numbers) != ufunc.nin:
+            return NotImplemented
+        result = ufunc(*map(float, numbers))
+        return result if ufunc in (np.isnan, np.isinf, np.isfinite) else float(result)
+
+    return function
+
+
+for _name in (
+    "sqrt cbrt exp exp2 expm1 log2 log10 log1p pow fabs copysign hypot degrees radians isnan isinf "
+    "isfinite sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh"
+).split():
+    twin("math", _name)(_of_floats(getattr(np, _name)))

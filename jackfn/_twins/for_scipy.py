@@ -1,0 +1,295 @@
+"""Twins of `scipy.stats`: moments, means and spreads, correlation, the line, and t tests."""
+
+from collections import namedtuple
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from jackfn._base.types import EPSILON
+from jackfn._twins.table import refuse, twin
+
+STATS = "scipy.stats"
+
+
+@cache
+def _record(fields: str) -> Any:
+    return type("Result", (namedtuple("Result", fields),), {})
+
+
+def result(fields: str, *values: Any, **attributes: Any) -> Any:
+    """A result tuple that, like SciPy's, has further attributes."""
+    record = _record(fields)(*values)
+    vars(record).update(attributes)
+    return record
+
+
+def _sample(a: Any, nan_policy: str) -> Any:
+    """The values as floats, less any NaN that are to be omitted."""
+    a = np.asarray(a)
+    refuse(a.dtype.kind not in "biuf", "its values are not real numbers")
+    a = np.asarray(a, float)
+    if nan_policy == "omit" and np.isnan(a).any():
+        refuse(a.ndim > 1, "it omits NaN from each column on its own")
+        a = a[~np.isnan(a)]
+    return a
+
+
+def _count(a: Any, axis: Any) -> Any:
+    return a.size if axis is None else a.shape[axis]
+
+
+def _unless(special_case: Any, value: Any) -> Any:
+    """NaN, and so a real call, where SciPy has its own answer or a warning."""
+    return np.where(special_case, np.nan, value)
+
+
+def _is_flat(a: Any, variance: Any, axis: Any) -> Any:
+    return variance <= (1e4 * EPSILON * a.mean(axis)) ** 2
+
+
+def _central(a: Any, order: int, axis: Any) -> Any:
+    deviations = a - a.mean(axis, keepdims=True)
+    powers = deviations
+    for _ in range(order - 1):  # far quicker than NumPy's general power
+        powers = powers * deviations
+    return powers.mean(axis)
+
+
+@twin(STATS, "moment")
+def _moment(a: Any, order: Any = 1, axis: Any = 0, nan_policy: str = "propagate") -> Any:
+    refuse(type(order) is not int or not 2 <= order <= 8, "its order is not one from 2 to 8")
+    a = _sample(a, nan_policy)
+    return _central(a, order, axis)
+
+
+@twin(STATS, "skew")
+def _skew(a: Any, axis: Any = 0, bias: bool = True, nan_policy: str = "propagate") -> Any:
+    a = _sample(a, nan_policy)
+    n, variance = _count(a, axis), a.var(axis)
+    skew = _central(a, 3, axis) / (variance * np.sqrt(variance))
+    skew = skew if bias else skew * np.sqrt(n * (n - 1.0)) / _unless(n <= 2, n - 2.0)
+    return _unless(_is_flat(a, variance, axis), skew)
+
+
+@twin(STATS, "kurtosis")
+def _kurtosis(
+    a: Any, axis: Any = 0, fisher: bool = True, bias: bool = True, nan_policy: str = "propagate"
+) -> Any:
+    a = _sample(a, nan_policy)
+    n, variance = _count(a, axis), a.var(axis)
+    excess = _central(a, 4, axis) / variance**2 - 3
+    if not bias:
+        excess = ((n + 1) * excess + 6) * (n - 1) / _unless(n <= 3, (n - 2.0) * (n - 3))
+    return _unless(_is_flat(a, variance, axis), excess if fisher else excess + 3)
+
+
+@twin(STATS, "sem")
+def _sem(a: Any, axis: Any = 0, ddof: int = 1, nan_policy: str = "propagate") -> Any:
+    a = _sample(a, nan_policy)
+    return a.std(axis, ddof=ddof) / np.sqrt(_count(a, axis))
+
+
+@twin(STATS, "variation")
+def _variation(a: Any, axis: Any = 0, nan_policy: str = "propagate", ddof: int = 0) -> Any:
+    a = _sample(a, nan_policy)
+    return a.std(axis, ddof=ddof) / a.mean(axis)
+
+
+def _power_mean(a: Any, p: float, axis: Any, weights: Any, nan_policy: str) -> Any:
+    refuse(weights is not None and nan_policy == "omit", "it omits NaN from weighted values")
+    a = _sample(a, nan_policy)
+    refuse((a < 0).any(), "some values are negative")
+    weights = None if weights is None else np.asarray(weights, float)
+    if p == 0:
+        return np.exp(np.average(np.log(a), axis, weights))
+    return np.average(a ** float(p), axis, weights) ** (1 / p)
+
+
+@twin(STATS, "gmean")
+def _gmean(a: Any, axis: Any = 0, *, weights: Any = None, nan_policy: str = "propagate") -> Any:
+    return _power_mean(a, 0, axis, weights, nan_policy)
+
+
+@twin(STATS, "hmean")
+def _hmean(a: Any, axis: Any = 0, *, weights: Any = None, nan_policy: str = "propagate") -> Any:
+    return _power_mean(a, -1, axis, weights, nan_policy)
+
+
+@twin(STATS, "pmean")
+def _pmean(
+    a: Any, p: float, *, axis: Any = 0, weights: Any = None, nan_policy: str = "propagate"
+) -> Any:
+    return _power_mean(a, p, axis, weights, nan_policy)
+
+
+@twin(STATS, "gstd")
+def _gstd(a: Any, axis: Any = 0, ddof: int = 1) -> Any:
+    return np.exp(np.log(np.asarray(a, float)).std(axis, ddof=ddof))
+
+
+def _within(a: Any, limits: Any, inclusive: Any) -> Any:
+    a = np.asarray(a, float)
+    refuse(a.ndim != 1 or np.isnan(a).any(), "it is traced for a vector without NaN")
+    low, high = limits or (None, None)
+    if low is not None:
+        a = a[a >= low if inclusive[0] else a > low]
+    return a if high is None else a[a <= high if inclusive[1] else a < high]
+
+
+@twin(STATS, "tmean")
+def _tmean(a: Any, limits: Any = None, inclusive: Any = (True, True)) -> Any:
+    return _within(a, limits, inclusive).mean()
+
+
+@twin(STATS, "tvar")
+def _tvar(a: Any, limits: Any = None, inclusive: Any = (True, True), *, ddof: int = 1) -> Any:
+    return _within(a, limits, inclusive).var(ddof=ddof)
+
+
+@twin(STATS, "tstd")
+def _tstd(a: Any, limits: Any = None, inclusive: Any = (True, True), *, ddof: int = 1) -> Any:
+    return _within(a, limits, inclusive).std(ddof=ddof)
+
+
+@twin(STATS, "tsem")
+def _tsem(a: Any, limits: Any = None, inclusive: Any = (True, True), *, ddof: int = 1) -> Any:
+    return _sem(_within(a, limits, inclusive), ddof=ddof)
+
+
+@twin(STATS, "trim_mean")
+def _trim_mean(a: Any, proportiontocut: float, axis: Any = 0) -> Any:
+    a = _within(a, None, None)
+    cut = int(proportiontocut * len(a))
+    return np.sort(a)[cut : len(a) - cut].mean()
+
+
+def _scale(scale: Any, of_normal: float) -> Any:
+    return of_normal if isinstance(scale, str) else scale
+
+
+@twin(STATS, "iqr")
+def _iqr(
+    x: Any,
+    axis: Any = None,
+    rng: Any = (25, 75),
+    scale: Any = 1.0,
+    nan_policy: str = "propagate",
+    interpolation: Any = "linear",
+) -> Any:
+    x = _sample(x, nan_policy)
+    low, high = np.percentile(x, sorted(rng), axis, method=interpolation)
+    return (high - low) / _scale(scale, 2 * special.ndtri(0.75))
+
+
+@twin(STATS, "median_abs_deviation")
+def _median_abs_deviation(
+    x: Any, axis: Any = 0, *, scale: Any = 1.0, nan_policy: str = "propagate"
+) -> Any:
+    x = _sample(x, nan_policy)
+    deviations = np.abs(x - np.median(x, axis, keepdims=True))
+    return np.median(deviations, axis) / _scale(scale, special.ndtri(0.75))
+
+
+@twin(STATS, "zscore")
+def _zscore(a: Any, axis: Any = 0, ddof: int = 0, nan_policy: str = "propagate") -> Any:
+    refuse(hasattr(a, "iloc"), "whether its result has labels depends on the version")
+    a = np.asarray(a, float)
+    mean, sd = (np.nanmean, np.nanstd) if nan_policy == "omit" else (np.mean, np.std)
+    centre, spread = mean(a, axis, keepdims=True), sd(a, axis, ddof=ddof, keepdims=True)
+    return (a - centre) / _unless(spread <= 1e4 * EPSILON * np.abs(centre), spread)
+
+
+def p_value(t: Any, df: Any, alternative: str) -> Any:
+    if alternative == "two-sided":
+        return 2 * special.stdtr(df, -np.abs(t))
+    return special.stdtr(df, t if alternative == "less" else -t)
+
+
+def t_of(r: Any, df: Any) -> Any:
+    return r * np.sqrt(df / ((1 - r) * (1 + r)))
+
+
+def vectors(*arrays: Any) -> list[Any]:
+    found = [np.asarray(array) for array in arrays]
+    refuse(
+        any(x.ndim != 1 or x.dtype.kind not in "biuf" for x in found), "it is traced for vectors"
+    )
+    return [np.asarray(x, float) for x in found]
+
+
+def _scatter(x: Any, y: Any) -> tuple[Any, Any, Any]:
+    """The variances and the covariance, and NaN for a vector that is as good as constant."""
+    (xx, xy), (_, yy) = np.cov(x, y, bias=True)
+    return _unless(_is_flat(x, xx, 0), xx), _unless(_is_flat(y, yy, 0), yy), xy
+
+
+@twin(STATS, "pearsonr")
+def _pearsonr(x: Any, y: Any, *, alternative: str = "two-sided", axis: Any = 0) -> Any:
+    x, y = vectors(x, y)
+    xx, yy, xy = _scatter(x, y)
+    r, df = np.clip(xy / np.sqrt(xx * yy), -1, 1), _unless(len(x) <= 2, len(x) - 2.0)
+    return result("statistic pvalue", r, p_value(t_of(r, df), df, alternative), correlation=r)
+
+
+@twin(STATS, "linregress")
+def _linregress(x: Any, y: Any, alternative: str = "two-sided") -> Any:
+    x, y = vectors(x, y)
+    xx, yy, xy = _scatter(x, y)
+    r, df = np.clip(xy / np.sqrt(xx * yy), -1, 1), _unless(len(x) <= 2, len(x) - 2.0)
+    slope, centre, error = xy / xx, x.mean(), np.sqrt((1 - r * r) * yy / xx / df)
+    values = slope, y.mean() - slope * centre, r, p_value(t_of(r, df), df, alternative), error
+    return result(
+        "slope intercept rvalue pvalue stderr",
+        *values,
+        intercept_stderr=error * np.sqrt(xx + centre * centre),
+    )
+
+
+def _t_test(difference: Any, variance: Any, df: Any, alternative: str) -> Any:
+    t = difference / np.sqrt(variance)
+    return result("statistic pvalue", t, p_value(t, df, alternative), df=df + 0 * t)
+
+
+@twin(STATS, "ttest_1samp")
+def _ttest_1samp(
+    a: Any,
+    popmean: Any,
+    axis: Any = 0,
+    nan_policy: str = "propagate",
+    alternative: str = "two-sided",
+) -> Any:
+    refuse(np.ndim(popmean), "its popmean is not one number")
+    a = _sample(a, nan_policy)
+    n = _count(a, axis)
+    return _t_test(a.mean(axis) - popmean, a.var(axis, ddof=1) / n, n - 1, alternative)
+
+
+@twin(STATS, "ttest_rel")
+def _ttest_rel(
+    a: Any, b: Any, axis: Any = 0, nan_policy: str = "propagate", alternative: str = "two-sided"
+) -> Any:
+    differences = np.asarray(a, float) - np.asarray(b, float)
+    return _ttest_1samp(differences, 0, axis, nan_policy, alternative)
+
+
+@twin(STATS, "ttest_ind")
+def _ttest_ind(
+    a: Any,
+    b: Any,
+    *,
+    axis: Any = 0,
+    equal_var: bool = True,
+    nan_policy: str = "propagate",
+    alternative: str = "two-sided",
+) -> Any:
+    a, b = _sample(a, nan_policy), _sample(b, nan_policy)
+    m, n, u, v = _count(a, axis), _count(b, axis), a.var(axis, ddof=1), b.var(axis, ddof=1)
+    if equal_var:
+        df = m + n - 2
+        variance = ((m - 1) * u + (n - 1) * v) / df * (1 / m + 1 / n)
+    else:
+        variance = u / m + v / n
+        df = variance**2 / ((u / m) ** 2 / (m - 1) + (v / n) ** 2 / (n - 1))
+    return _t_test(a.mean(axis) - b.mean(axis), variance, df, alternative)

@@ -1,0 +1,125 @@
+"""Twins of `sklearn.metrics`: the errors of regressions, and the scores of probabilities."""
+
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.types import EPSILON, Function
+from jackfn._twins.table import refuse, twin
+
+METRICS = "sklearn.metrics"
+
+
+def _weights(sample_weight: Any) -> Any:
+    return None if sample_weight is None else np.asarray(sample_weight, float)
+
+
+def _outputs(y: Any) -> Any:
+    """A column for each output."""
+    y = np.asarray(y, float)
+    return y[:, None] if y.ndim == 1 else y
+
+
+def _regression_score(name: str, of_outputs: Function) -> None:
+    """Register `of_outputs(y, predicted, mean)`, where `mean` averages over the rows."""
+
+    @twin(METRICS, name)
+    def score(
+        y_true: Any, y_pred: Any, *, sample_weight: Any = None, multioutput: Any = "uniform_average"
+    ) -> Any:
+        weights = _weights(sample_weight)
+        scores = of_outputs(_outputs(y_true), _outputs(y_pred), lambda v: np.average(v, 0, weights))
+        if not isinstance(multioutput, str):
+            return float(np.average(scores, weights=multioutput))
+        refuse(multioutput == "variance_weighted", "it weights the outputs by their variances")
+        return scores if multioutput == "raw_values" else float(scores.mean())
+
+
+def _variance(y: Any, mean: Function) -> Any:
+    return mean((y - mean(y)) ** 2)
+
+
+def _explained(unexplained: Any, y: Any, mean: Function) -> Any:
+    """NaN, and so a real call, if the target is as good as constant."""
+    total = _variance(y, mean)
+    return 1 - unexplained / np.where(total <= (1e4 * EPSILON * mean(y)) ** 2, np.nan, total)
+
+
+for _name, _of_outputs in {
+    "mean_squared_error": lambda y, p, mean: mean((y - p) ** 2),
+    "root_mean_squared_error": lambda y, p, mean: np.sqrt(mean((y - p) ** 2)),
+    "mean_absolute_error": lambda y, p, mean: mean(np.abs(y - p)),
+    "mean_absolute_percentage_error": lambda y, p, mean: mean(
+        np.abs(y - p) / np.maximum(np.abs(y), EPSILON)
+    ),
+    "mean_squared_log_error": lambda y, p, mean: mean((np.log1p(y) - np.log1p(p)) ** 2),
+    "root_mean_squared_log_error": lambda y, p, mean: np.sqrt(
+        mean((np.log1p(y) - np.log1p(p)) ** 2)
+    ),
+    "r2_score": lambda y, p, mean: _explained(mean((y - p) ** 2), y, mean),
+    "explained_variance_score": lambda y, p, mean: _explained(_variance(y - p, mean), y, mean),
+}.items():
+    _regression_score(_name, _of_outputs)
+
+
+@twin(METRICS, "median_absolute_error")
+def _median_absolute_error(y_true: Any, y_pred: Any) -> Any:
+    return float(np.median(np.abs(_outputs(y_true) - _outputs(y_pred)), axis=0).mean())
+
+
+@twin(METRICS, "max_error")
+def _max_error(y_true: Any, y_pred: Any) -> Any:
+    return float(np.abs(_outputs(y_true) - _outputs(y_pred)).max())
+
+
+@twin(METRICS, "mean_pinball_loss")
+def _mean_pinball_loss(
+    y_true: Any, y_pred: Any, *, sample_weight: Any = None, alpha: float = 0.5
+) -> Any:
+    errors = _outputs(y_true) - _outputs(y_pred)
+    losses = np.maximum(alpha * errors, (alpha - 1) * errors)
+    return float(np.average(losses, 0, _weights(sample_weight)).mean())
+
+
+def _probabilities(y_true: Any, given: Any, labels: Any) -> tuple[Any, Any]:
+    """For each row and class, whether the row is of it, and its probability."""
+    y, p = np.asarray(y_true), np.asarray(given, float)
+    refuse(y.ndim != 1, "its classes are not a vector")
+    classes = np.unique(y if labels is None else labels)
+    p = np.column_stack([1 - p, p]) if p.ndim == 1 or p.shape[1] == 1 else p
+    refuse(p.shape[1] != len(classes), "it has not one column for each class")
+    return y[:, None] == classes, p
+
+
+@twin(METRICS, "log_loss")
+def _log_loss(
+    y_true: Any,
+    y_proba: Any = None,
+    *,
+    y_pred: Any = None,
+    normalize: bool = True,
+    sample_weight: Any = None,
+    labels: Any = None,
+) -> Any:
+    is_class, p = _probabilities(y_true, y_pred if y_proba is None else y_proba, labels)
+    losses = -(is_class * np.log(np.clip(p, EPSILON, 1 - EPSILON))).sum(axis=1)
+    weights = _weights(sample_weight)
+    if normalize:
+        return float(np.average(losses, weights=weights))
+    return float(np.sum(losses if weights is None else losses * weights))
+
+
+@twin(METRICS, "brier_score_loss")
+def _brier_score_loss(
+    y_true: Any, y_proba: Any, *, sample_weight: Any = None, pos_label: Any = None
+) -> Any:
+    y, p = np.asarray(y_true), np.asarray(y_proba, float)
+    if p.ndim > 1:
+        refuse(p.shape[1] <= 2, "it has a column for each of two classes")
+        is_class, p = _probabilities(y, p, None)
+        losses = ((is_class - p) ** 2).sum(axis=1)
+    else:
+        classes = np.unique(y)
+        by_default = 1 if set(classes.tolist()) <= {-1, 0, 1} and len(classes) == 1 else classes[-1]
+        losses = ((y == (by_default if pos_label is None else pos_label)) - p) ** 2
+    return float(np.average(losses, weights=_weights(sample_weight)))

@@ -1,0 +1,59 @@
+"""Twins of the means and spreads in Python's `statistics`."""
+
+from typing import Any
+
+import numpy as np
+
+from jackfn._twins.for_python import items, without_nan
+from jackfn._twins.table import refuse, twin
+
+
+def _floats(data: Any) -> Any:
+    # On an array of NumPy's integers, `statistics` cuts its result to a whole number.
+    refuse(isinstance(data, np.ndarray) and data.dtype.kind != "f", "it truncates such integers")
+    return items(data) * 1.0
+
+
+@twin("statistics", "mean", gathers=True)
+def _mean(data: Any) -> Any:
+    return float(np.mean(_floats(data)))
+
+
+@twin("statistics", "fmean", gathers=True)
+def _fmean(data: Any, weights: Any = None) -> Any:
+    return float(np.average(items(data), weights=None if weights is None else items(weights)))
+
+
+@twin("statistics", "geometric_mean", gathers=True)
+def _geometric_mean(data: Any) -> Any:
+    return float(np.exp(np.mean(np.log(items(data) * 1.0))))
+
+
+@twin("statistics", "harmonic_mean", gathers=True)
+def _harmonic_mean(data: Any) -> Any:
+    return float(1 / np.mean(1 / _floats(data)))
+
+
+@twin("statistics", "median", gathers=True)
+def _median(data: Any) -> Any:
+    return float(np.median(without_nan(_floats(data))))
+
+
+@twin("statistics", "variance", gathers=True)
+def _variance(data: Any) -> Any:
+    return float(np.var(_floats(data), ddof=1))
+
+
+@twin("statistics", "pvariance", gathers=True)
+def _pvariance(data: Any) -> Any:
+    return float(np.var(_floats(data)))
+
+
+@twin("statistics", "stdev", gathers=True)
+def _stdev(data: Any) -> Any:
+    return float(np.std(_floats(data), ddof=1))
+
+
+@twin("statistics", "pstdev", gathers=True)
+def _pstdev(data: Any) -> Any:
+    return float(np.std(_floats(data)))
