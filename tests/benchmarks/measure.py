@@ -1,8 +1,13 @@
 """What the benchmarks share: timing, peak memory and Markdown tables."""
 
+import signal
 import sys
 import tracemalloc
+from contextlib import suppress
 from time import perf_counter
+from unittest.mock import patch
+
+from jackfn import TraceError
 
 
 def seconds(run, budget=1.0, most=200):
@@ -19,6 +24,31 @@ def side_by_side(*runs, rounds=7):
     """The best time of each, taking turns, so that a change in the machine's load hits them alike."""
     times = [[seconds(run, budget=0) for run in runs] for _ in range(rounds)]
     return [min(own) for own in zip(*times)]
+
+
+class _CutShort(BaseException):
+    pass
+
+
+def _cut_short(*_):
+    raise _CutShort
+
+
+def until_it_loops(run):
+    """What `run()` returns, or `None` as soon as it falls back on the loop."""
+    with patch("jackfn._loop.real_calls.Loop.run", _cut_short), suppress(_CutShort):
+        return run()
+
+
+def within(limit, run):
+    """The time of `run()`, or `None` if it takes longer than the limit, or cannot be traced."""
+    signal.signal(signal.SIGALRM, _cut_short)
+    with suppress(_CutShort, TraceError):
+        signal.setitimer(signal.ITIMER_REAL, max(limit, 1e-4))
+        try:
+            return seconds(run, budget=0)
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def peak_bytes(run):

@@ -1,6 +1,5 @@
 """The tracer and the loop beside resample and astropy: python tests/benchmarks/speed.py [section]"""
 
-import math
 from functools import partial
 from statistics import geometric_mean
 
@@ -102,63 +101,6 @@ def memory():
         row(name, f"{n:,}", *(f"{v:,.0f}" for v in (given, made, peak, 4 * given + made + 128)))
 
 
-def failures():
-    """what a failed trace adds to the loop that follows, for statistics as cheap as a mean"""
-    cases = {
-        "at once, `np.asarray(x).mean()`": lambda x: np.asarray(x).mean(),
-        "late, `np.exp(x - x.mean()).mean()`": lambda x: np.exp(x - x.mean()).mean(),
-        "at the check, a test of `type(x)`": lambda x: x.mean() + (type(x) is np.ndarray),
-        "in replay, `(x - float(x.mean())).max()`": lambda x: (x - float(x.mean())).max(),
-        "by cases, `x.mean() * int(x.sum() * 1e6)`": lambda x: x.mean() * int(x.sum() * 1e6),
-    }
-    sizes = 500, 1000, 3000, 20_000
-    table("the trace stops", *(f"{n:,} rows" for n in sizes))
-    for name, f in cases.items():
-        shares = []
-        for x in (data(n, 0) for n in sizes):
-            if jackknife(f)(x).engine == "trace":
-                shares.append("traced")
-                continue
-            failing = seconds(partial(_failed_trace, f, x), 0.3)
-            shares.append(f"{failing / seconds(partial(jack_se(f, engine='loop'), x)):.1%}")
-        row(name, *shares)
-
-
-def _failed_trace(f, x):
-    """All that "auto" does before it loops."""
-    from jackfn._loop.real_calls import Loop
-
-    run, Loop.run = Loop.run, _stop
-    try:
-        jack_se(f)(x)
-    except StopIteration:
-        pass
-    finally:
-        Loop.run = run
-
-
-def _stop(*_):
-    raise StopIteration
-
-
-def replay():
-    """statistics that leave NumPy's protocols after their reductions"""
-    cases = {
-        "`float(x.mean())`": lambda x: float(x.mean()),
-        "`np.array([x.mean(), x.std()])`": lambda x: np.array([x.mean(), x.std()]),
-        "`math.log(x.var()) / x.mean()`": lambda x: math.log(x.var()) / x.mean(),
-    }
-    sizes = 20_000, 100_000
-    table("times faster than the loop", *(f"{n:,} rows" for n in sizes))
-    for name, f in cases.items():
-        ratios = [
-            seconds(partial(jack_se(f, engine="loop"), x))
-            / seconds(partial(jack_se(f, engine="trace"), x))
-            for x in (data(n, 0) for n in sizes)
-        ]
-        row(name, *(f"{ratio:.1f}" for ratio in ratios))
-
-
 def kendall(d):
     return stats.kendalltau(d[:, 0], d[:, 1]).statistic
 
@@ -181,4 +123,4 @@ def loop():
 
 
 if __name__ == "__main__":
-    main(peers, scale, memory, failures, replay, loop)
+    main(peers, scale, memory, loop)

@@ -1,0 +1,79 @@
+"""One real call for each distinct row serves any statistic that ignores the order."""
+
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from support import assert_same_replicates, plain_loop, traced
+
+from jackfn import TraceError, by_sample, by_stratum, jack_replicates, jackknife
+
+_rng = np.random.default_rng(0)
+K, FLAG = _rng.integers(4, size=120), _rng.random(120) < 0.4
+
+
+def diversity(items):
+    shares = np.array(list(Counter(map(repr, items)).values())) / len(items)
+    return -shares @ np.log(shares)
+
+
+CONTAINERS = {
+    "array": (K, list),
+    "matrix": (np.column_stack([K / 2, FLAG]), np.ndarray.tolist),
+    "text": (K.astype(str), list),
+    "list": ([[1, 1.0, True, None][k] for k in K], list),
+    "signed zeros and NaN": (np.array([0.0, -0.0, np.nan, 1])[K], list),
+    "dicts": ([{"k": int(k)} for k in K], list),
+    "masked": (np.ma.array(K, mask=FLAG), np.ma.MaskedArray.tolist),
+    "records": (np.rec.fromarrays([K, FLAG]), np.ndarray.tolist),
+    "frame": (
+        pd.DataFrame({"k": pd.Categorical.from_codes(K - 1, [0, 1, 2]), "f": FLAG}),
+        lambda d: d.values.tolist(),
+    ),
+    "columns": ({"k": K, "f": pd.Series(FLAG)}, lambda d: list(zip(d["k"], d["f"]))),
+    "polars": (pl.DataFrame({"k": K, "f": FLAG}), lambda d: d.rows()),
+}
+
+
+@pytest.mark.parametrize("name", CONTAINERS)
+def test_a_call_for_each_distinct_row(name, real_calls):
+    data, rows = CONTAINERS[name]
+    found = traced(lambda d: diversity(rows(d)), data)
+    assert len(real_calls) <= 16
+    expected = jack_replicates(lambda d: diversity(rows(d)), engine="loop")(data)
+    assert_same_replicates(found, expected[:, None])
+
+
+@pytest.mark.parametrize("delete", [by_sample(), by_stratum(np.arange(120) % 3, weights=1)])
+def test_under_other_schemes(delete):
+    def f(a, b):
+        return diversity(a[:, 0].tolist()) * sum(a[:, 1].tolist()) + diversity(b) + np.ma.sum(b)
+
+    data = np.column_stack([K, 1 + FLAG]), FLAG
+    expected = jackknife(f, delete=delete, engine="loop")(*data)._numbers.table
+    assert_same_replicates(traced(f, *data, delete=delete), expected)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda s: max(len(list(run)) for _, run in groupby(s)),
+        lambda s: s.diff().abs().mean(),
+        lambda s: diversity(s) + s.iloc[0],
+        lambda s: diversity(s[s.index % 2 == 0]),
+        lambda s: diversity(s) + s.index.max(),
+        lambda s: diversity(s.sample(50)),
+    ],
+)
+@pytest.mark.parametrize("values", [K, np.sort(K)])
+def test_order_and_index_are_not_ignored(f, values):
+    with pytest.raises(TraceError):
+        traced(f, pd.Series(values))
+
+
+def test_a_failure_is_shared_by_its_class():
+    f = lambda x: 1 / np.float64(Counter(x)[3] - (K == 3).sum() + 1)  # noqa: E731
+    assert_same_replicates(traced(f, K), plain_loop(f, K))
