@@ -12,21 +12,30 @@ _LIBRARIES = frozenset(
 ) | sys.stdlib_module_names - {"__main__"}
 
 
+TWINS = "jackfn._twins."
+
+
 def is_users(module: str) -> bool:
     return module.partition(".")[0] not in _LIBRARIES
 
 
-def library_call(error: BaseException | None) -> str:
-    """The library function that the user's code is in, or was in when `error` arose; if any."""
-    raised = [frame for frame, _ in walk_tb(error.__traceback__)] if error else []
-    called = None
+def blamed(why: str, operation: str, error: BaseException | None) -> tuple[str, str]:
+    """What the user's code called, and why that failed.
+
+    It is the `operation`, unless that was met inside a library or a twin. Without one, the
+    traceback of the `error` tells.
+    """
+    raised = [frame for frame, _ in walk_tb(error.__traceback__)] if error and not operation else []
+    found = operation, why
     for frame in raised[::-1] or (frame for frame, _ in walk_stack(sys._getframe())):
         module = frame.f_globals.get("__name__", "")
         if is_users(module) or frame.f_code.co_name == "call_statistic":
             break
-        if not module.startswith(("jackfn.", "toolz.")):
-            called = frame
-    return _public_name(called) if called else ""
+        if module.startswith(TWINS):
+            found = "" if frame.f_code.co_name[0] == "_" else frame.f_code.co_name, why
+        elif not module.startswith(("jackfn.", "toolz.")):
+            found = _public_name(frame), "it needs real values, and has no twin"
+    return found
 
 
 def _public_name(frame: FrameType) -> str:

@@ -192,7 +192,7 @@ def apply_rule(op: Any, found: list[Any], args: tuple[Any, ...], kwargs: dict[st
     if not found:
         return op(*args, **kwargs)
     kind = type(found[0] if len(found) == 1 else max(found, key=_priority))
-    function = RULES.get((kind, op.name if type(op) is Member else op))
+    function = RULES.get((kind, op.name if isinstance(op, Member) else op))
     if function is None and is_elementwise(op):
         function = RULES.get((kind, ELEMENTWISE))
     general = RULES.get((kind, ANY_OTHER))

@@ -95,7 +95,7 @@ class Work:
             else:
                 self._evaluate(trace, [as_leaf(leaf, part, trace) for leaf, part in leaves])
         except Exception as error:
-            own = isinstance(error, TooDear | NoRule)
+            own = isinstance(error, TooDear | NoRule | NotImplementedError)
             with suppress(TraceError):
                 session.stop(
                     str(error) if own else f"the stand-in caused {type(error).__name__}: {error}",

@@ -5,7 +5,7 @@ globals, closure cells and builtins of its own. Nothing is patched, and real cal
 """
 
 import builtins
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
@@ -16,10 +16,9 @@ import toolz
 from toolz.functoolz import Compose
 
 from jackfn._base.types import Function
-from jackfn._trace.blame import is_users
+from jackfn._trace.blame import TWINS, is_users
 
 _MOST_ITEMS = 100
-_TWINS = "jackfn._twins."  # whose plain NumPy needs rebinding as the user's does
 
 
 class Twin(NamedTuple):
@@ -37,7 +36,7 @@ class Twin(NamedTuple):
     allocates: bool = False
 
 
-Twins = Mapping[int, Twin]  # by the id of the real function
+Twins = Mapping[Hashable, Twin]  # by `identity_of` the real function
 Caller = Callable[[Twin, tuple[Any, ...], dict[str, Any]], Any]
 
 
@@ -88,6 +87,11 @@ class Alias:
         return original(other) | self._real
 
 
+def identity_of(value: object) -> Hashable:
+    """A class's method is bound anew each time that it is looked up."""
+    return (id(value.__func__), id(value.__self__)) if type(value) is MethodType else id(value)
+
+
 def original(value: Any) -> Any:
     return value._real if type(value) is Alias else value
 
@@ -114,13 +118,16 @@ class Rebinder:
 
     def _rebound(self, value: Any) -> Any:
         kind = type(value)
-        if twin := self._twins.get(id(value)):
-            return Alias(value, lambda *args, **kwargs: self._caller(twin, args, kwargs))
+        if twin := self._twins.get(identity_of(value)):
+            return Alias(
+                value, lambda *args, **kwargs: self._caller(twin, args, kwargs), self._if_method
+            )
         if isinstance(value, ModuleType):
             return Alias(value, None, self)
         if kind is FunctionType:
+            # A twin's plain NumPy needs rebinding just as the user's does.
             home = value.__globals__.get("__name__", "")
-            return self._copy(value) if is_users(home) or home.startswith(_TWINS) else value
+            return self._copy(value) if is_users(home) or home.startswith(TWINS) else value
         if kind is MethodType and (method := self(value.__func__)) is not value.__func__:
             return MethodType(method, self._as_self(value.__self__))
         if kind in (list, tuple, dict) and len(value) <= _MOST_ITEMS:
@@ -141,6 +148,9 @@ class Rebinder:
             ) is not inner:
                 return Alias(value, self(inner))
         return value
+
+    def _if_method(self, attribute: Any) -> Any:
+        return self(attribute) if type(attribute) is MethodType else attribute
 
     def _as_self(self, owner: Any) -> Any:
         """So that a method's calls of other methods are followed too."""

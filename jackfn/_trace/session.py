@@ -10,8 +10,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from jackfn._base.errors import TraceError
+from jackfn._base.types import Function
 from jackfn._trace.arrays import Listed
-from jackfn._trace.blame import library_call
+from jackfn._trace.blame import blamed
 from jackfn._trace.core import (
     Escape,
     NoRule,
@@ -19,6 +20,7 @@ from jackfn._trace.core import (
     Trace,
     Value,
     apply_rule,
+    member,
     name_of,
     replace,
     values_in,
@@ -47,18 +49,16 @@ class Session:
         self.overwritten: list[Any] = []
         self.lent: list[Value] = []
         self.sweep: Sweep | None = None
+        self.method_twin: Function = lambda *_: NotImplemented
         self.calling: list[str] = []  # twins, of which the user called the first
 
     def stop(self, why: str, culprit: str = "", error: BaseException | None = None) -> NoReturn:
         """End the trace, and blame the function that the user called."""
         if self.stopped in ("", ITERATED):
             why = f"{ITERATED} one by one" if self.stopped else why
-            if self.calling:
-                culprit = self.calling[0]
-            elif library := library_call(None if culprit else error):
-                culprit, why = library, "it needs real values, and has no twin"
-            blamed = culprit and not isinstance(error, TooDear)
-            self.stopped = f"`{culprit}` stops the trace ({why})" if blamed else why
+            culprit, why = (self.calling[0], why) if self.calling else blamed(why, culprit, error)
+            is_to_blame = culprit and not isinstance(error, TooDear)
+            self.stopped = f"`{culprit}` stops the trace ({why})" if is_to_blame else why
             self.cause = error
         raise TraceError(self.stopped)
 
@@ -98,7 +98,7 @@ class Session:
             try:
                 result = self._result(key, op, *operands)
             except Exception as error:
-                own = isinstance(error, NoRule | TooDear)
+                own = isinstance(error, NoRule | TooDear | NotImplementedError)
                 self.stop(
                     str(error) if own else f"{type(error).__name__}: {error}", name_of(op), error
                 )
@@ -142,6 +142,10 @@ class Session:
             return self.real(self._inside(proxy)) if isinstance(proxy, Proxy) else proxy
         except Exception as error:
             self.stop(str(error), to, error)
+
+    def call_method(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
+        result = self.method_twin(getattr(type(args[0]._value.full), name, None), args, kwargs)
+        return self.apply(member(name, True), args, kwargs) if result is NotImplemented else result
 
     def iterate(self, proxy: Proxy) -> Iterator[Any]:
         return RowIterator(proxy) if iterates_rows(proxy) else iter(self.apply(iter, (proxy,), {}))

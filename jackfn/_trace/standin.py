@@ -4,7 +4,7 @@ import operator
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partialmethod, reduce
+from functools import partial, partialmethod, reduce
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
@@ -28,6 +28,7 @@ class Recorder(Protocol):
 
     def apply(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any: ...
     def convert(self, proxy: Any, to: str) -> Any: ...
+    def call_method(self, name: str, /, *args: Any, **kwargs: Any) -> Any: ...
     def iterate(self, proxy: "Proxy") -> Iterator[Any]: ...
     def wrap(self, value: Value) -> Any: ...
     def stop(self, why: str) -> NoReturn: ...
@@ -79,7 +80,7 @@ class StandIn(Proxy):
         if name == "assign":
             return lambda **columns: reduce(_assign, columns.items(), self)
         if self._value.is_method(name):
-            return lambda *args, **kwargs: self._apply(member(name, True), (self, *args), kwargs)
+            return partial(self._session.call_method, name, self)
         return self._apply(member(name, False), (self,), {})
 
     def _as(self, kind: Any) -> Any:

@@ -23,7 +23,15 @@ class TwinCalls:
 
     def __init__(self, session: Session, twins: Twins, buffers: bool) -> None:
         self.session, self.buffers, self.allocated = session, buffers, False
-        self.rebind = Rebinder(twins, self._call)
+        self.rebind, self._twins = Rebinder(twins, self._call), twins
+        session.method_twin = self._method
+
+    def _method(self, real: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        """What the twin of a stand-in's method gives; `NotImplemented` leaves it to the rules."""
+        twin = self._twins.get(id(real))
+        if twin is None or isinstance(args[0]._value, Small):
+            return NotImplemented
+        return self._call(twin._replace(real=lambda *_, **__: NotImplemented), args, kwargs)
 
     def _call(self, twin: Twin, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         session = self.session

@@ -6,26 +6,31 @@ already checked; where one replicate may be a special case, NaN asks for a real 
 """
 
 import sys
-from collections.abc import Callable
-from functools import cache
+import threading
+from collections.abc import Callable, Hashable
+from functools import cache, reduce
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from jackfn._base.types import Function
-from jackfn._trace.rebinding import Twin, Twins
+from jackfn._trace.rebinding import Twin, Twins, identity_of
 
 F = TypeVar("F", bound=Function)
 
-# For each library, the file here that has its twins.
+# For each library, the files here that have its twins.
 _FILES = {
     "builtins": "for_python",
     "statistics": "for_statistics",
     "numpy": "for_numpy",
-    "pandas": "for_pandas",
+    "pandas": "for_pandas rank_correlations",
     "scipy.stats": "for_scipy",
     "sklearn.metrics": "for_sklearn",
+    "statsmodels": "for_statsmodels",
 }
-_TWINS: dict[int, Twin] = {}
+_PREFIXES = {"builtins": "", "numpy": "np.", "pandas": "pd.", "statsmodels": "statsmodels."}
+_WAITING: dict[str, list[Twin]] = {}  # by module, with the real function yet to be found
+_TWINS: dict[Hashable, Twin] = {}
+_lock = threading.RLock()
 
 
 def twin(library: str, names: str, **traits: bool) -> Callable[[F], F]:
@@ -43,26 +48,42 @@ def ask_the_rules(library: str, names: str, **traits: bool) -> None:
     _register(library, names, None, traits)
 
 
-def _register(library: str, names: str, function: Any, traits: dict[str, bool]) -> None:
-    prefix = {"builtins": "", "numpy": "np.", "pandas": "pd."}.get(library, f"{library}.")
-    for name in names.split():
-        real = getattr(import_module(library), name, None)
-        home = getattr(real, "__module__", None) or library
-        # An older version may lack it, and the user may have put something else in its place.
-        if real is not None and home.split(".")[0].lstrip("_") == library.split(".")[0]:
-            _TWINS[id(real)] = Twin(prefix + name, real, function, **traits)
+def _register(module: str, names: str, function: Function | None, traits: dict[str, bool]) -> None:
+    with _lock:
+        _WAITING.setdefault(module, []).extend(
+            Twin(n, None, function, **traits) for n in names.split()
+        )
 
 
 def loaded_twins() -> Twins:
     for library in _FILES:
         if sys.modules.get(library):
             _load(library)
+    with _lock:
+        for module in [module for module in _WAITING if sys.modules.get(module)]:
+            for waiting in _WAITING.pop(module):
+                _find(module, waiting)
     return _TWINS
 
 
 @cache
 def _load(library: str) -> None:
-    import_module(f"{__package__}.{_FILES[library]}")
+    for file in _FILES[library].split():
+        import_module(f"{__package__}.{file}")
+
+
+def _find(module: str, waiting: Twin) -> None:
+    library = module.partition(".")[0]
+    real = reduce(
+        lambda at, name: getattr(at, name, None),
+        waiting.name.split("."),
+        cast(Any, import_module(module)),
+    )
+    home = getattr(real, "__module__", None) or library
+    # An older version may lack it, and the user may have put something else in its place.
+    if real is not None and home.partition(".")[0] == library:
+        name = _PREFIXES.get(library, f"{module}.") + waiting.name
+        _TWINS[identity_of(real)] = waiting._replace(name=name, real=real)
 
 
 def refuse(condition: Any, why: str) -> None:

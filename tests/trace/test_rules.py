@@ -195,5 +195,5 @@ def test_the_cases_reach_every_rule(real_calls, monkeypatch):
     for source in SUMS + ROWS_ONLY + PANDAS + PANDAS_ROWS_ONLY:
         f, data = statistic(source)
         traced(f, *data)
-    # These two are tested where they belong: one only refuses, and one needs a statement.
-    assert {rule.__name__ for rule in unused} == {"_used", "_set_column"}
+    # These are tested where they belong: one only refuses, one needs a statement, and two are hooks.
+    assert {rule.__name__ for rule in unused} == {"_used", "_set_column", "closed_form", "each_row"}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jackfn._trace.arrays import Replicates, Rows, gather, operand, places_of
+from jackfn._trace.closed_forms import CLOSED_FORM, EACH_ROW, closed_form, each_row
 from jackfn._trace.core import NoRule, Small, Value, call, dispatch, fulls, replace, rule, values_in
 from jackfn._trace.rules.conversions import CONVERSIONS
 from jackfn._trace.tables.frames import (
@@ -24,6 +25,10 @@ def _as_array(op: Any, x: Any, dtype: Any = None, **options: Any) -> Any:
     if isinstance(x, Table) and dtype is not None and not x.mixed:
         return x.array(np.asarray(x.full, dtype))
     return dispatch(op, as_arrays(x), dtype, **options)
+
+
+rule((Column, Frame), CLOSED_FORM)(closed_form)
+rule((Column, Frame), EACH_ROW)(each_row)
 
 
 @rule(Column, "tolist", "to_list")
