@@ -10,7 +10,7 @@ suits a statistic, and `cross_validate` and `jack_predict` do the same work for 
 `jackfn.textbook` has the definitions on one page, and `python -m jackfn` gives a short tour.
 """
 
-from jackfn import datasets, textbook
+from jackfn import datasets, survival, textbook
 from jackfn._base.errors import JackknifeWarning, ReplicateError, TraceError
 from jackfn._closures.diagnose import jack_diagnose
 from jackfn._closures.factories import (
@@ -36,6 +36,7 @@ from jackfn._schemes.cells import by_cell
 from jackfn._schemes.partitions import by_block, by_group
 from jackfn._schemes.strata import by_sample, by_stratum
 from jackfn._schemes.subsets import by_subset
+from jackfn._trace.closed_forms import with_replicates
 
 __all__ = [
     "JackknifeResult",
@@ -68,5 +69,7 @@ __all__ = [
     "jackknife",
     "least_squares",
     "polynomial",
+    "survival",
     "textbook",
+    "with_replicates",
 ]

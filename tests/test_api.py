@@ -28,11 +28,12 @@ FUNCTIONS = {
     "by_cell": "()",
     "cross_validate": f"(learner, folds=None, loss=None, rng=None, {FITTING})",
     "jack_predict": f"(learner, method='plus', folds=None, bags=None, rng=None, df=None, {FITTING})",
+    "with_replicates": "(replicates)",
     "polynomial": "(degree)",
     "least_squares": "(ridge=0.0, intercept=True)",
 }
 OTHERS = {"JackknifeResult", "JackknifeWarning", "ReplicateError", "TraceError", "datasets"}
-OTHERS |= {"textbook"}
+OTHERS |= {"survival", "textbook"}
 
 
 def signature(f):
@@ -48,6 +49,14 @@ def test_the_package():
     assert public(jackfn) == set(jackfn.__all__) == FUNCTIONS.keys() | OTHERS
     assert {name: signature(getattr(jackfn, name)) for name in FUNCTIONS} == FUNCTIONS
     assert public(jackfn.datasets) == {"law", "steam", "anscombe"}
+    assert {
+        name: signature(getattr(jackfn.survival, name)) for name in public(jackfn.survival)
+    } == {
+        "kaplan_meier": "(times)",
+        "cumulative_incidence": "(times, cause=1)",
+        "restricted_mean": "(horizon)",
+    }
+    assert signature(jackfn.survival.kaplan_meier(1)) == "(time, event)"
     assert {
         name: signature(getattr(jackfn.textbook, name)) for name in jackfn.textbook.__all__
     } == {

@@ -1,4 +1,4 @@
-"""Twins of `scipy.stats`: moments, means and spreads, correlation, the line, and t tests."""
+"""Twins of `scipy.stats`: moments, means and spreads, correlations, the line, and t tests."""
 
 from collections import namedtuple
 from functools import cache
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from jackfn._base.types import EPSILON
+from jackfn._twins.rank_correlations import complete, rho, symmetric, tau
 from jackfn._twins.table import refuse, twin
 
 STATS = "scipy.stats"
@@ -293,3 +294,29 @@ def _ttest_ind(
         variance = u / m + v / n
         df = variance**2 / ((u / m) ** 2 / (m - 1) + (v / n) ** 2 / (n - 1))
     return _t_test(a.mean(axis) - b.mean(axis), variance, df, alternative)
+
+
+@twin(STATS, "spearmanr")
+def _spearmanr(
+    a: Any,
+    b: Any = None,
+    axis: Any = 0,
+    nan_policy: str = "propagate",
+    alternative: str = "two-sided",
+) -> Any:
+    refuse(axis != 0, "its observations do not lie along the first axis")
+    columns = list(np.asarray(a).T) if b is None else [a, b]
+    if len(columns) == 2:
+        x, y = complete(columns[0], columns[1], omit=nan_policy == "omit")
+        r, df = rho(x, y), len(x) - 2.0
+    else:
+        r, df = symmetric(columns, rho, 1.0), len(a) - 2.0
+    return result("statistic pvalue", r, p_value(t_of(r, df), df, alternative), correlation=r)
+
+
+@twin(STATS, "kendalltau")
+def _kendalltau(
+    x: Any, y: Any, *, nan_policy: str = "propagate", alternative: str = "two-sided"
+) -> Any:
+    value, p = tau(*complete(x, y, omit=nan_policy == "omit"), alternative)
+    return result("statistic pvalue", value, p, correlation=value)

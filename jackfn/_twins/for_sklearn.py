@@ -1,10 +1,15 @@
-"""Twins of `sklearn.metrics`: the errors of regressions, and the scores of probabilities."""
+"""Twins of `sklearn.metrics`: the errors of regressions, and scores of probabilities and labels."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn import metrics
 
-from jackfn._base.types import EPSILON, Function
+from jackfn._base.types import EPSILON, Array, Function
+from jackfn._data.distinct import joint_codes, row_codes
+from jackfn._trace.closed_forms import with_replicates
+from jackfn._twins import ranks
 from jackfn._twins.table import refuse, twin
 
 METRICS = "sklearn.metrics"
@@ -123,3 +128,39 @@ def _brier_score_loss(
         by_default = 1 if set(classes.tolist()) <= {-1, 0, 1} and len(classes) == 1 else classes[-1]
         losses = ((y == (by_default if pos_label is None else pos_label)) - p) ** 2
     return float(np.average(losses, weights=_weights(sample_weight)))
+
+
+def _auc_without_each(y_true: Any, y_score: Any, *, sample_weight: Any = None) -> Array:
+    y, scores = np.asarray(y_true), np.asarray(y_score)
+    classes = np.unique(y)
+    refuse(y.ndim + scores.ndim != 2 or len(classes) != 2, "it is traced for two classes")
+    weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
+    return ranks.auc(y == classes[1], scores, weights)
+
+
+twin(METRICS, "roc_auc_score")(with_replicates(_auc_without_each)(metrics.roc_auc_score))
+
+
+def _by_cell(score: Function, y_true: Any, y_pred: Any, **options: Any) -> Array:
+    """A score of labels sees only their table, so each cell needs one call on a row for each cell."""
+    refuse("sample_weight" in options, "it has weights")
+    labels = np.asarray(y_true), np.asarray(y_pred)
+    cells = joint_codes([row_codes(own) for own in labels])
+    counts, some_row = np.bincount(cells), np.empty(cells.max() + 1, np.intp)
+    refuse(len(counts) > max(len(cells) // 4, 20), "its labels hardly repeat")
+    some_row[cells] = np.arange(len(cells))
+    of_counts = partial(score, *(own[some_row] for own in labels), **options)
+    values = [
+        of_counts(sample_weight=counts - (np.arange(len(counts)) == k)) for k in range(len(counts))
+    ]
+    table = np.array(values, float)
+    table[counts == 1] = np.nan  # its label may go with it
+    return np.asarray(table[cells])
+
+
+for _name in (
+    "accuracy_score balanced_accuracy_score cohen_kappa_score f1_score fbeta_score jaccard_score "
+    "matthews_corrcoef precision_score recall_score"
+).split():
+    _real = getattr(metrics, _name)
+    twin(METRICS, _name)(with_replicates(partial(_by_cell, _real))(_real))

@@ -1,6 +1,7 @@
 """Each twin against its library through the loop, with the checks off, so that it is right on its own."""
 
 import math
+import re
 import statistics
 import warnings
 
@@ -36,6 +37,9 @@ UNARY = "sqrt cbrt exp exp2 expm1 log log2 log10 log1p fabs degrees radians isna
 UNARY += " sin cos tan sinh cosh tanh asin acos atan asinh atanh"
 ERRORS = "mean_squared_error root_mean_squared_error mean_absolute_error r2_score"
 ERRORS += " mean_absolute_percentage_error mean_squared_log_error root_mean_squared_log_error"
+CLOSED_FORMS = (
+    "statsmodels|spearman|kendall|corr|(auc|accuracy|kappa|f1|fbeta|jaccard|precision|recall)_score"
+)
 
 SUMS = [
     *lines("""
@@ -117,6 +121,7 @@ def test_groups(source, real_calls):
 
 def test_the_cases_reach_every_twin(real_calls, monkeypatch):
     unused = {twin.name for twin in loaded_twins().values()}
+    unused = {name for name in unused if not re.search(CLOSED_FORMS, name)}
     run = TwinCalls._run
     monkeypatch.setattr(
         TwinCalls,

@@ -1,0 +1,169 @@
+"""Twins of statsmodels' linear and generalised linear models, as far as `.fit().params`."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jackfn._base.types import Array
+from jackfn._trace.closed_forms import for_each_row, with_replicates
+from jackfn._twins import glm
+from jackfn._twins.table import refuse, twin
+
+_LINEAR = "Gaussian Identity"
+_MODELS = {
+    "OLS": "statsmodels.regression.linear_model",
+    "WLS": "statsmodels.regression.linear_model",
+    "Logit": "statsmodels.discrete.discrete_model",
+    "Poisson": "statsmodels.discrete.discrete_model",
+    "GLM": "statsmodels.genmod.generalized_linear_model",
+}
+_OPTIONS = {
+    "weights",
+    "family",
+    "offset",
+    "exposure",
+    "var_weights",
+    "freq_weights",
+    "missing",
+    "hasconst",
+}
+# None of these changes where a fit ends.
+_FIT_OPTIONS = {"disp", "maxiter", "full_output", "cov_type", "cov_kwds", "use_t", "scale"}
+_EXACT_METHODS = {None, "pinv", "qr", "newton", "irls"}
+_FORMULA_WORDS = set("C I Q Treatment Sum Helmert Diff Poly reference levels True False".split())
+
+
+class _Design(NamedTuple):
+    """What is the same for every row: the real fit's `params`, as statsmodels labels them."""
+
+    family: str
+    params: Any
+
+
+@for_each_row
+def _design(name: str, rows: Any, fitting: dict[str, Any], /, *args: Any, **options: Any) -> Any:
+    """The real model's rows, after flags for those that it keeps if it drops any as missing."""
+    kind = getattr(import_module(_MODELS[name]), name)
+    # A formula looks for `np` among the names of its caller, and finds it here.
+    model = (kind.from_formula if isinstance(args[0], str) else kind)(*args, **options)
+    kept = np.ones(len(rows), bool)
+    kept[list(getattr(model.data, "missing_row_idx", ()))] = False
+    refuse(model.endog.shape != (kept.sum(),), "its response is not one number for each row")
+
+    def padded(values: Any) -> Array:
+        if np.shape(values)[:1] == kept.shape:
+            return np.asarray(values, float)
+        whole = np.zeros((len(kept), *np.shape(values)[1:]))
+        whole[kept] = values
+        return whole
+
+    family = _family(model)
+    shifts = (getattr(model, shift, None) for shift in ("offset", "exposure"))
+    offsets = sum(shift for shift in shifts if shift is not None)
+    names = (
+        ("var_weights", "freq_weights", "n_trials") if hasattr(model, "n_trials") else ("weights",)
+    )
+    weights = np.prod(np.broadcast_arrays(*[getattr(model, n, 1.0) for n in names]), axis=0)
+    if family == _LINEAR:
+        params = model.data.wrap_output(np.zeros(model.exog.shape[1]), "columns")
+    else:
+        params = model.fit(disp=0, **fitting).params
+    return (
+        None if kept.all() else kept,
+        *map(padded, (model.exog, model.endog, offsets, weights)),
+        _Design(family, params),
+    )
+
+
+def _family(model: Any) -> str:
+    name = type(model).__name__
+    if name != "GLM":
+        return {"Logit": "Binomial Logit", "Poisson": "Poisson Log"}.get(name, _LINEAR)
+    link = type(model.family.link).__name__.replace("_", "").lower()
+    found = f"{type(model.family).__name__} {link}".lower()
+    known = {family.lower(): family for family in (_LINEAR, *glm.FAMILIES)}
+    refuse(found not in known, "its link is not the canonical one")
+    return known[found]
+
+
+@with_replicates(glm.without_each)
+def _coefficients(
+    X: Array, y: Array, offsets: Array, weights: Array, family: str, fitted: Array
+) -> Array:
+    return fitted
+
+
+@dataclass(frozen=True)
+class _Fit:
+    params: Any
+
+    def __getattr__(self, name: str) -> Any:
+        raise NotImplementedError(f"of statsmodels' results only `params` is traced, not `{name}`")
+
+
+def _model(name: str, rows: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    refuse(options.keys() - _OPTIONS, "its twin does not know one of these arguments")
+
+    def fit(*, method: str | None = None, **settings: Any) -> _Fit:
+        exact = (method and method.lower()) in _EXACT_METHODS and settings.keys() <= _FIT_OPTIONS
+        refuse(not exact, "it is traced with its default method and start")
+        fitting = {"maxiter": settings["maxiter"]} if "maxiter" in settings else {}
+        kept, *columns, (family, params) = _design(name, rows, fitting, *args, **options)
+        X, y, offsets, weights = columns if kept is None else (column[kept] for column in columns)
+        if family == _LINEAR:
+            root = np.sqrt(weights)
+            found = np.linalg.lstsq(X * root[:, None], (y - offsets) * root)[0]
+        else:
+            found = _coefficients(X, y, offsets, weights, family, np.asarray(params))
+        return _Fit(pd.Series(found, params.index) if hasattr(params, "index") else found)
+
+    return SimpleNamespace(fit=fit)
+
+
+def _from_arrays(name: str, endog: Any, exog: Any, *more: Any, **options: Any) -> Any:
+    return _model(name, endog, (endog, exog, *more), options)
+
+
+def _from_formula(name: str, formula: Any, data: Any, **options: Any) -> Any:
+    refuse(not _is_row_by_row(formula, set(data)), "its formula may do more than work within rows")
+    return _model(name, data[next(iter(data))], (formula, data), options)
+
+
+def _is_row_by_row(formula: Any, columns: set[Any]) -> bool:
+    """Whether it has only columns, constants, operators, contrasts and NumPy's ufuncs."""
+    if not isinstance(formula, str):
+        return False
+    code = re.sub(r"""(["']).*?\1|\b\d[\d.]*(e[-+]?\d+)?""", " 0 ", formula)
+    for ufunc in set(re.findall(r"\bnp\.(\w+)", code)):
+        if isinstance(found := getattr(np, ufunc, None), np.ufunc) and not found.signature:
+            code = re.sub(rf"\bnp\.{ufunc}\b", "I", code)
+    called = set(re.findall(r"(\w+)\s*\(", code))
+    words = set(re.findall(r"[^\W\d]\w*", code))
+    has_more = re.search(r"[.@{`]|[\w)\]]\s*\[", code)  # attributes, products and indexes
+    return not has_more and called <= _FORMULA_WORDS and words <= _FORMULA_WORDS | columns
+
+
+for _name, _home in _MODELS.items():
+    twin(_home, _name)(partial(_from_arrays, _name))
+    twin(_home, f"{_name}.from_formula", nested=True)(partial(_from_formula, _name))
+
+
+@twin("statsmodels.tools.tools", "add_constant")
+def _add_constant(data: Any, prepend: bool = True, has_constant: str = "skip") -> Any:
+    x = np.asarray(data, float)
+    x = x[:, None] if x.ndim == 1 else x
+    if has_constant != "add" and ((np.ptp(x, axis=0) == 0) & (x != 0).all(axis=0)).any():
+        refuse(has_constant != "skip" or np.ndim(data) == 1, "a column is constant")
+        return data
+    if not hasattr(data, "iloc"):
+        ones = np.ones_like(x[:, :1])
+        return np.hstack([ones, x] if prepend else [x, ones])
+    frame = data if data.ndim == 2 else data.to_frame()
+    refuse("const" in frame, "a column has the name of the constant")
+    return frame.assign(const=1.0)[["const", *frame] if prepend else [*frame, "const"]]
