@@ -1,0 +1,189 @@
+"""Ranks, scores and fits: reference values, and the loop on small samples full of ties."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import stats
+from sklearn import metrics
+from support import assert_same_replicates, dataset, lines, plain_loop, traced, traced_or_looped
+
+from jackfn import TraceError, by_group, by_stratum, jack_se, jackknife
+
+NAMES = {"np": np, "pd": pd, "sm": sm, "smf": smf, "stats": stats, "m": metrics, "F": sm.families}
+auc = metrics.roc_auc_score
+
+
+def test_a_small_auc_has_delongs_error():
+    y = np.repeat([0, 1], [5, 3])
+    result = jackknife(auc, delete=by_stratum(y), engine="trace")(y, [1, 2, 3, 5, 6, 3, 7, 8])
+    assert (result.estimate, result.se) == approx((0.8333333333, 0.1825741858))
+
+
+@pytest.mark.parametrize(
+    "source, delete, expected",
+    [
+        ("m.roc_auc_score(d.y, d.glu)", by_stratum("y"), 0.02667506192),
+        (
+            "m.roc_auc_score(d.type, d.glu) - m.roc_auc_score(d.y, d.bmi)",
+            by_stratum("y"),
+            0.03788385551,
+        ),
+        ("stats.spearmanr(d.glu, d.bmi).statistic", None, 0.04953423709),
+        ("d.glu.corr(d.bmi, method='spearman')", None, 0.04953423709),
+        ("stats.kendalltau(d.glu, d.bmi).statistic", None, 0.03306080487),
+        (
+            "smf.logit('y ~ glu + bmi', d).fit(disp=0).params.values",
+            None,
+            [0.9548583201, 0.005235236829, 0.0209162084],
+        ),
+    ],
+)
+def test_pima(source, delete, expected, real_calls):
+    d = dataset("MASS", "Pima.te").assign(y=lambda d: 1 * (d.type == "Yes"))
+    assert jack_se(statistic(source), delete=delete, engine="trace")(d) == approx(expected, 1e-8)
+    assert not real_calls
+
+
+def statistic(source):
+    return eval(f"lambda d: ({source})", dict(NAMES))
+
+
+def tied(seed, n):
+    rng = np.random.default_rng(seed)
+    d = pd.DataFrame(rng.integers(4, size=(n, 3)), columns=list("abc"), index=rng.permutation(n))
+    return d.assign(
+        y=rng.permutation(np.arange(n) % 2),
+        x=rng.normal(size=n),
+        w=rng.uniform(0.5, 2, n),
+        gap=d.c.mask(rng.random(n) < 0.15),
+        g=rng.permutation(np.resize(list("uvw"), n)),
+    )
+
+
+RANKS = lines("""
+    m.roc_auc_score(d.y, d.a), m.roc_auc_score(d.y.values > 0, d.x, sample_weight=d.w), m.roc_auc_score(d.y[d.x > -1], d.b[d.x > -1])
+    *stats.spearmanr(d.a, d.b), *stats.spearmanr(d.gap, d.x, nan_policy='omit', alternative='less'), stats.spearmanr(d[['a', 'x']])[0]
+    stats.spearmanr(d[['a', 'b', 'x']].to_numpy()).statistic
+    *stats.kendalltau(d.a, d.b), *stats.kendalltau(d.gap, d.x, nan_policy='omit', alternative='greater'), stats.kendalltau(d.x, d.w)[0]
+    d.a.corr(d.gap, 'spearman'), d.x.corr(d.gap, method='kendall'), d[d.y > 0].x.corr(d[d.y > 0].w, 'spearman')
+    d[['a', 'gap', 'x']].corr('spearman'), d[['a', 'gap', 'g']].corr(method='kendall', numeric_only=True)
+""")
+SCORES = lines("""
+    m.accuracy_score(d.y, d.x > 0), m.balanced_accuracy_score(d.y, d.x > 0), m.cohen_kappa_score(d.y, d.x > 0), m.matthews_corrcoef(d.y, d.x > 0)
+    m.f1_score(d.y, d.x > 0, average=None), m.fbeta_score(d.y, d.x > 0, beta=2), m.jaccard_score(d.y, d.x > 0), m.precision_score(d.y, d.x > 0), m.recall_score(d.y, d.x > 0, average='macro')
+""")
+LINES = lines("""
+    sm.OLS(d.x, sm.add_constant(d[['a', 'w']])).fit().params, sm.OLS(d.x.values, sm.add_constant(d.w.values, False)).fit(cov_type='HC1').params
+    sm.WLS(d.x, sm.add_constant(d.gap), d.w, missing='drop').fit().params, sm.OLS(d.x, sm.add_constant(d[['a']].assign(one=1))).fit().params
+    smf.ols('x ~ gap * C(y) + np.log(w)', d).fit().params, smf.wls('x ~ g + I(a ** 2)', data=d, weights=d.w).fit().params['g[T.v]']
+    sm.OLS.from_formula("x ~ C(g, Treatment('v')) - 1", d[d.w > 0.6]).fit().params, smf.glm('x ~ a', d, offset=d.b, var_weights=d.w).fit().params
+""")
+FITS = lines("""
+    sm.Logit(d.y, sm.add_constant(d[['a', 'x']])).fit(disp=0).params, smf.logit('y ~ gap', d).fit(disp=False).params
+    sm.Poisson(d.a.values, np.c_[np.ones(len(d)), d.x], exposure=d.w.values).fit(disp=0).params, smf.poisson('a ~ g', d[d.w > 0.6]).fit(disp=0).params
+    smf.glm('y ~ x', d, family=F.Binomial(), freq_weights=d.a + 1).fit().params, sm.GLM(d.b, sm.add_constant(d.x), F.Poisson(), offset=d.w).fit().params
+    sm.GLM(np.c_[d.a, d.b + 1], sm.add_constant(d.x), family=F.Binomial()).fit().params
+    smf.glm('w ~ x', d, family=F.Gamma()).fit().params, smf.glm('w ~ a', d, family=F.InverseGaussian()).fit().params
+""")
+
+
+def cases(sources):
+    return pytest.mark.parametrize("source", sources, ids=[source[:50] for source in sources])
+
+
+@cases(RANKS + SCORES + LINES + FITS)
+@pytest.mark.parametrize("seed, n", [(0, 26), (1, 33)])
+@pytest.mark.filterwarnings("ignore:The Inverse")
+def test_against_the_loop(source, seed, n, real_calls, monkeypatch):
+    monkeypatch.delattr("jackfn._trace.passes.Work._replay")
+    f, d = statistic(source), tied(seed, n)
+    assert_same_replicates(traced(f, d), plain_loop(f, d), 1e-5 if source in FITS else 1e-8)
+
+
+@settings(max_examples=40)
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=4, max_size=9))
+def test_ranks_of_tiny_samples(real_calls, rows):
+    def f(x, y):
+        return stats.spearmanr(x, y)[0], stats.kendalltau(x, y)[0]
+
+    x, y = np.array(rows).T
+    assert_same_replicates(traced(f, x, y), plain_loop(f, x, y))
+
+
+@cases(LINES)
+def test_lines_by_groups(source, real_calls):
+    f, d, groups = statistic(source), tied(0, 90), np.arange(90) % 25
+    assert_same_replicates(traced(f, d, delete=by_group(groups)), plain_loop(f, d, groups=groups))
+
+
+@pytest.mark.parametrize("family", ["Binomial", "Poisson", "Gamma"])
+@pytest.mark.filterwarnings("ignore:The Inverse")
+def test_the_expansion_of_a_large_fit(family, real_calls, rng):
+    def f(y, X):
+        return sm.GLM(y, X, getattr(sm.families, family)()).fit().params
+
+    X = np.c_[np.ones(20_000), rng.uniform(size=(20_000, 2))]
+    X[0, 1], eta = 30, X @ [0.5, 0.1, 0.3]
+    y = rng.gamma(2, 0.5 / eta) if family == "Gamma" else 1.0 * (rng.random(20_000) < eta - 0.2)
+    some = np.arange(0, 20_000, 2000)
+    expected = np.array([f(np.delete(y, i), np.delete(X, i, 0)) for i in some])
+    assert_same_replicates(traced(f, y, X)[some], expected, 1e-5)
+    assert len(real_calls) <= 1
+
+
+def awkward(name):
+    d = tied(1, 30).reset_index(drop=True)
+    if name == "a class of one row":
+        return d.assign(y=1 * (d.index == 4), g=d.g.mask(d.index == 7, "a"))
+    if name == "a far row":
+        return d.assign(x=d.x.mask(d.index == 3, 1e3))
+    separated = 1 * (d.x > 0)
+    return d.assign(y=separated if name == "separated" else separated.mask(d.x == d.x.max(), 0))
+
+
+@pytest.mark.parametrize(
+    "name", ["a class of one row", "a far row", "separated", "all but separated"]
+)
+@cases(
+    lines("""
+    m.roc_auc_score(d.y, d.x), stats.spearmanr(d.y, d.x)[0], stats.kendalltau(d.y, d.a)[0]
+    smf.ols('w ~ x + y', d).fit().params, smf.ols('w ~ g', d).fit().params['g[T.w]']
+    smf.glm('y ~ x', d, family=F.Binomial()).fit().params
+    sm.Poisson(d.y, sm.add_constant(d.x)).fit(disp=0).params
+    """)
+)
+def test_awkward_samples_give_what_the_loop_gives(source, name, real_calls):
+    f, d = statistic(source), awkward(name)
+    with warnings.catch_warnings(action="ignore"):
+        expected = jackknife(f, engine="loop", on_failure="omit")(d)._numbers.table
+    assert_same_replicates(traced_or_looped(f, d, on_failure="omit"), expected, 1e-6)
+
+
+@cases(
+    lines("""
+    smf.ols('x ~ center(w)', d).fit().params
+    smf.ols('x ~ I(w - w.min())', d).fit().params
+    smf.ols('x ~ I(w / np.max(w))', d).fit().params
+    smf.ols('x ~ np.cumsum(w)', d).fit().params
+    smf.ols('x ~ bs(w, df=4)', d).fit().params
+    smf.ols('x ~ w', d, subset=d.a > 0).fit().params
+    smf.ols('x ~ w', d).fit().bse
+    smf.ols('x ~ w + I(2 * w)', d).fit().params
+    smf.logit('y ~ x', d).fit(method='bfgs', disp=0).params
+    smf.logit('y ~ x', d).fit(maxiter=1, disp=0).params
+    smf.glm('y ~ x', d, family=F.Binomial(F.links.Probit())).fit().params
+    m.roc_auc_score(d.y, d.x, max_fpr=0.5)
+    m.f1_score(d.y, d.x > 0, sample_weight=d.w)
+    stats.kendalltau(d.a, d.x, variant='c')
+    """)
+)
+def test_what_a_formula_cannot_honour_ends_the_trace(source, real_calls):
+    with pytest.raises(TraceError):
+        traced(statistic(source), tied(0, 40))
