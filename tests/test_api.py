@@ -9,6 +9,7 @@ import numpy as np
 import jackfn
 
 OPTIONS = "delete=None, per_row=(), mse=False, on_failure='warn', engine='auto', n_jobs=None, progress=None"
+OPTIONS += ", along=0"
 FITTING = "*, per_row=(), engine='auto', n_jobs=None, progress=None"
 PLAIN = ["pseudo_values", "average", "dispersion", "replicates", "bias", "cov", "se", "diagnose"]
 FUNCTIONS = {

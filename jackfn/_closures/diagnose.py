@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, Call, Function, is_pandas
+from jackfn._base.types import Array, Call, Function
 from jackfn._closures.naming import factory
 from jackfn._closures.one_pass import prepare, run
 from jackfn._closures.premises import NOT_A_FUNCTION, is_noisy, value_on
-from jackfn._data.containers import Container
 from jackfn._data.sample import Sample
 from jackfn._loop.held_warnings import silenced
 from jackfn._loop.options import Options
@@ -178,19 +177,11 @@ def _non_smooth(case: _Case) -> Iterator[str]:
         )
 
 
-def _twice(part: Container) -> Any:
-    data = part.take(np.tile(np.arange(part.n), 2))
-    # A statistic may look rows up by their numbers, which must then stay unique.
-    numbered = is_pandas(data) and data.index.dtype.kind == "i" and part.data.index.is_unique
-    return data.reset_index(drop=True) if numbered else data
-
-
 def _grows_with_n(case: _Case) -> Iterator[str]:
     if case.plan.rescaled:
         return
-    parts, numbers = case.sample.parts, case.result._numbers
-    twice = {key: _twice(part) for key, part in parts.items()}
-    doubled, estimate = case.value(lambda: case.sample.call(twice)), numbers.estimate
+    numbers = case.result._numbers
+    doubled, estimate = case.value(case.sample.repeated), numbers.estimate
     change, power = np.abs(doubled - estimate), np.log2(np.abs(doubled / estimate))
     # Near zero any statistic changes by a large share, but not by just a power of sqrt(2).
     real = (change > numbers.se) | ((np.abs(power * 2 - np.round(power * 2)) < 0.01) & case.varying)

@@ -210,6 +210,11 @@ def check_call(
             f"{name} has no option {listing(sorted(misdirected))}. Give it to jack_ci, or to the "
             "ci of a result: jackknife(f)(x).ci(level=0.9)."
         )
+    if "axis" in options or "dim" in options:
+        raise TypeError(
+            f"{name} has no option 'axis' or 'dim'. The axis of the observations is along=, and the "
+            f"statistic's own goes with the data: {name}(f, along=1)(x, axis=...)."
+        )
     if unknown := [option for option in options if option not in known]:
         raise TypeError(
             f"{name} has no option {listing(unknown)}; it has {', '.join(known)}. "

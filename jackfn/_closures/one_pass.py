@@ -113,7 +113,7 @@ def prepare(
                 f"It is unclear which of {others} are data. Pass data by position, "
                 "or name them in per_row."
             )
-    sample = sample_of(args, kwargs, per_row)
+    sample = sample_of(args, kwargs, per_row, options.along)
     return sample, (options.delete or ByRow())._plan(sample)
 
 

@@ -1,15 +1,17 @@
 """Rows of any container. Whatever is handed out is a copy, so a statistic may do as it likes."""
 
-from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Callable, Iterator, Mapping, Sequence, ValuesView
 from copy import copy
 from dataclasses import dataclass, is_dataclass
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any, cast
 
 import numpy as np
 
 from jackfn._base.types import Array, Places, is_a, is_pandas, is_sparse
-from jackfn._data.widening import widen, widen_polars
+from jackfn._data.named_columns import is_arrow_like, wrapped
+from jackfn._data.widening import widen, widen_arrow, widen_columns
 
 _ATOMS = frozenset({float, int, bool, str, np.float64, np.int64, type(None)})
 _SIGNS_OF_ROWS = (
@@ -20,7 +22,7 @@ _MUTABLE = (np.ndarray, list, dict, set, bytearray)
 
 @dataclass(frozen=True, eq=False)
 class Container:
-    """A collection with `n` rows that NumPy's or polars' `data[rows]` can cut."""
+    """A collection with `n` rows that `data[rows]` can cut."""
 
     data: Any
     n: int
@@ -63,6 +65,16 @@ class _Pandas(Container):
 
     def index(self) -> Sequence[Any]:
         return self.data.index.copy(deep=True) if is_pandas(self.data) else range(self.n)
+
+
+class _Arrow(Container):
+    def take(self, rows: Array) -> Any:
+        return wrapped(self.data)[rows].to_native()
+
+
+class _ArrowArray(_Arrow):
+    def take(self, rows: Array) -> Any:
+        return super().take(rows).combine_chunks()
 
 
 class _Sequence(Container):
@@ -158,12 +170,20 @@ def container(data: Any, what: str) -> Container:
         return (_Array if type(data) is np.ndarray else Container)(data, len(data))
     if is_pandas(data) or is_a(data, "pandas", "Index") or _is_extension_array(data):
         return _pandas(data)
-    if is_a(data, "polars", "Series", "DataFrame"):
-        return Container(widen_polars(data), len(data))
+    if is_arrow_like(data):
+        return _Arrow(widen_arrow(wrapped(data)).to_native(), len(data))
+    if is_a(data, "pyarrow", "Array"):
+        return _ArrowArray(
+            container(import_module("pyarrow").chunked_array([data]), what).data, len(data)
+        )
+    if is_a(data, "astropy.table", "Table"):
+        return Container(widen_columns(data, data.colnames), len(data))
+    if is_a(data, "astropy.utils.shapes", "ShapedLikeNDArray") and data.ndim:  # times, coordinates
+        return Container(data, len(data))
     if is_sparse(data):
         return _Sparse(widen(data.tocsr()), data.shape[0], data.format)
     if isinstance(data, Mapping) and data:
-        return _columns(data, what)
+        return dict_of_columns(data, what, container)
     if isinstance(data, Sequence | Iterator | ValuesView) and is_collection(data):
         try:
             return _sequence(tuple(data) if isinstance(data, tuple) else list(data))
@@ -189,8 +209,10 @@ class _Sparse(Container):
         return self.data[rows].asformat(self.format)
 
 
-def _columns(data: Mapping[Any, Any], what: str) -> Columns:
-    columns = {name: container(data[name], f"Column {name!r} of {what.lower()}") for name in data}
+def dict_of_columns(
+    data: Mapping[Any, Any], what: str, rows_of: Callable[[Any, str], Container]
+) -> Columns:
+    columns = {name: rows_of(data[name], f"Column {name!r} of {what.lower()}") for name in data}
     lengths = {name: column.n for name, column in columns.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"{what} has columns of unequal lengths, {lengths}; make them equal.")

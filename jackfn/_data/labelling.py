@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array, is_a, is_pandas
+from jackfn._data.named_columns import wrapped
 from jackfn._data.numeric import Mismatch, differing, numbers
 
 ROWS_PER_UNIT = "jackfn rows per unit"
@@ -226,9 +227,7 @@ class FrameLabels(Labels):
 
     @classmethod
     def of(cls, value: Any) -> "FrameLabels":
-        import narwhals as nw
-
-        frame = nw.from_native(value)
+        frame = wrapped(value)
         plain = [name for name, dtype in frame.schema.items() if _holds_numbers(dtype)]
         keys = tuple(name for name in frame.columns if name not in plain)
         return cls(_columns(value), keys, frame.implementation)
@@ -300,9 +299,7 @@ class FrameLabels(Labels):
 
 
 def _columns(value: Any) -> dict[str, Any]:
-    import narwhals as nw
-
-    return {column.name: column for column in nw.from_native(value).iter_columns()}
+    return {column.name: column for column in wrapped(value).iter_columns()}
 
 
 def _holds_numbers(dtype: Any) -> bool:

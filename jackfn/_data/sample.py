@@ -1,14 +1,16 @@
 """One call's arguments, sorted into data, which lose rows, and constants, which do not."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from jackfn._base.errors import listing
 from jackfn._base.types import Array, Call, Places, is_a, is_na, is_pandas
-from jackfn._data.containers import Container, container, count_rows, is_collection
+from jackfn._data.axes import container_along
+from jackfn._data.containers import Container, count_rows, is_collection
+from jackfn._data.named_columns import as_vector, column_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,7 @@ class Sample:
     parts: dict[int | str, Container]
     args: list[Any]
     kwargs: dict[str, Any]
+    along: int | str = 0
 
     @property
     def first(self) -> Container:
@@ -26,12 +29,15 @@ class Sample:
     @property
     def n(self) -> int:
         """The number of rows, which paired arguments must share."""
+        return self.paired_rows("For independent samples use delete=by_sample()")
+
+    def paired_rows(self, remedy: str) -> int:
         n = self.first.n
         if any(part.n != n for part in self.parts.values()):
             lengths = ", ".join(f"{_name(key)} has {p.n}" for key, p in self.parts.items())
             raise ValueError(
-                f"Paired arguments need the same number of rows, but {lengths}. For independent "
-                "samples use delete=by_sample(); pass a constant by keyword."
+                f"Paired arguments need the same number of rows, but {lengths}. {remedy}; "
+                "pass a constant by keyword."
             )
         return n
 
@@ -55,10 +61,10 @@ class Sample:
         args, kwargs = call
         return {key: args[key] if isinstance(key, int) else kwargs[key] for key in self.parts}
 
-    def holding(self, call: Call) -> "Sample":
-        """This sample, with the data of one of its calls."""
-        parts = {key: container(data, _name(key)) for key, data in self.parts_in(call).items()}
-        return Sample(parts, self.args, self.kwargs)
+    def holding(self, data: Mapping[int | str, Any]) -> "Sample":
+        """This sample, with other data in some of its places."""
+        parts = {key: container_along(self.along, data[key], _name(key)) for key in data}
+        return replace(self, parts=self.parts | parts)
 
     def uncut(self) -> list[str]:
         """The keywords that pass as constants, although they have a value for each row."""
@@ -73,50 +79,75 @@ class Sample:
     def take(self, rows: Array) -> Call:
         return self.call({key: part.take(rows) for key, part in self.parts.items()})
 
+    def repeated(self, rows: Array | None = None) -> Call:
+        """Rows of which some come more than once; by default, all of them twice."""
+        data = {}
+        for key, part in self.parts.items():
+            taken = part.take(np.tile(np.arange(part.n), 2) if rows is None else rows)
+            # A statistic may look rows up by their numbers, which must then stay unique.
+            numbered = (
+                is_pandas(taken) and taken.index.dtype.kind == "i" and part.data.index.is_unique
+            )
+            data[key] = taken.reset_index(drop=True) if numbered else taken
+        return self.call(data)
+
+    def column_names(self) -> Sequence[Any]:
+        """Those of the first argument. A matrix has numbers."""
+        data = self.first.data
+        return column_names(data) or range(
+            data.shape[1] if isinstance(data, np.ndarray) and data.ndim == 2 else 0
+        )
+
     def column(self, name: Any, what: str, otherwise: str) -> Any:
         """A column of the first argument."""
-        data = self.first.data
-        if isinstance(data, np.ndarray) and not data.dtype.names:
-            names: Any = range(data.shape[1] if data.ndim == 2 else 0)
-            data = data.T
-        elif isinstance(data, np.ndarray):
-            names = data.dtype.names
-        else:
-            names = data if isinstance(data, dict) else getattr(data, "columns", ())
+        data, names = self.first.data, self.column_names()
         if name not in list(names):
             known = f"its columns are {listing(list(names), 9)}" if len(names) else "it has none"
             raise ValueError(
                 f"{what} names the column {name!r} of the first argument, but {known}. "
                 f"Correct the name, {otherwise}."
             )
-        return data[name]
+        return data[:, name] if isinstance(names, range) else data[name]
 
     def missing(self) -> Iterator[str]:
         """Where the missing values are, in words."""
         for key, part in self.parts.items():
-            data = part.data
-            named = isinstance(data, dict) or hasattr(data, "columns")
-            columns = getattr(data, "columns", data)
-            for name in dict.fromkeys(columns) if named else [None]:
-                rows = np.flatnonzero(missing_rows(data[name] if named else data))
-                if len(rows):
+            names = None if is_a(part.data, "xarray", "DataArray") else column_names(part.data)
+            for name in dict.fromkeys(names or [None]):
+                values = part.data[name] if names else part.data
+                if hasattr(values, "coords"):  # of xarray
+                    values = values.transpose(
+                        getattr(part, "dim", None), ..., missing_dims="ignore"
+                    )
+                missing = missing_rows(as_vector(values))
+                if len(missing) == part.n and len(rows := np.flatnonzero(missing)):
                     index = part.index()
                     labels = [plain(index[row]) for row in rows[:5]] + [None] * (len(rows) - 5)
-                    column = f"column {name!r} of " if named else ""
+                    column = f"column {name!r} of " if names else ""
                     yield f"{column}{_name(key)} at row{'s' * (len(rows) > 1)} {listing(labels)}"
 
 
-def sample_of(args: Sequence[Any], kwargs: Mapping[str, Any], per_row: Sequence[str]) -> Sample:
+def sample_of(
+    args: Sequence[Any], kwargs: Mapping[str, Any], per_row: Sequence[str], along: int | str = 0
+) -> Sample:
     given: dict[int | str, Any] = {
         place: value for place, value in enumerate(args) if place == 0 or is_collection(value)
     }
     given |= {name: kwargs[name] for name in per_row if is_collection(kwargs.get(name))}
     if not given:
         raise TypeError("There are no data. Pass them by position, or name them in per_row.")
+    if isinstance(along, str) and not any(
+        is_a(v, "xarray", "DataArray", "Dataset") or isinstance(v, dict) for v in given.values()
+    ):
+        raise ValueError(
+            f"along={along!r} names a dimension, but the data are no xarray object. "
+            "Give the number of the axis."
+        )
     return Sample(
-        {key: container(value, _name(key).capitalize()) for key, value in given.items()},
+        {key: container_along(along, v, _name(key).capitalize()) for key, v in given.items()},
         [None if place in given else value for place, value in enumerate(args)],
         {name: None if name in given else value for name, value in kwargs.items()},
+        along,
     )
 
 

@@ -1,5 +1,6 @@
 """Narrow floats are widened on the way in, because differences between replicates vanish in 24 bits."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -46,18 +47,31 @@ def _widen_records(data: Array, wide: np.dtype[np.void]) -> Array:
     return np.rec.fromarrays(list(fields.values()), dtype, data.shape)
 
 
-def widen_polars(data: Any) -> Any:
-    import polars as pl
+def widen_arrow(data: Any) -> Any:
+    """A narwhals frame or series."""
+    import narwhals as nw
 
     def wide(dtype: Any) -> Any:
-        if isinstance(dtype, pl.List):
-            return pl.List(wide(dtype.inner))
-        if isinstance(dtype, pl.Array):
-            return pl.Array(wide(dtype.inner), dtype.size)
-        if isinstance(dtype, pl.Struct):
-            return pl.Struct({field.name: wide(field.dtype) for field in dtype.fields})
-        return pl.Float64 if dtype.is_float() else dtype
+        if isinstance(dtype, nw.List):
+            return nw.List(wide(dtype.inner))
+        if isinstance(dtype, nw.Array):
+            return nw.Array(wide(dtype.inner), dtype.size)
+        if isinstance(dtype, nw.Struct):
+            return nw.Struct({field.name: wide(field.dtype) for field in dtype.fields})
+        return nw.Float64() if dtype.is_float() else dtype
 
-    if isinstance(data, pl.Series):
-        return data.cast(wide(data.dtype))
-    return pl.DataFrame([widen_polars(column) for column in data])  # a name could be a pattern
+    if isinstance(data, nw.Series):
+        return data if wide(data.dtype) == data.dtype else data.cast(wide(data.dtype))
+    narrow = [column for column in data.iter_columns() if wide(column.dtype) != column.dtype]
+    return data.with_columns(*map(widen_arrow, narrow)) if narrow else data
+
+
+def widen_columns(table: Any, names: Iterable[Any]) -> Any:
+    """An astropy table or an xarray data set."""
+    is_xarray = hasattr(table, "data_vars")
+    table = table.copy(**{"deep" if is_xarray else "copy_data": False})
+    for name in names:
+        column = table[name]
+        if hasattr(column, "dtype") and (wide := widen(column)) is not column:
+            table[name] = wide
+    return table

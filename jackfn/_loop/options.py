@@ -12,13 +12,14 @@ HELP = """
     Options, all by keyword:
 
     delete      what a replicate leaves out: one row, or by_group, by_block, by_subset,
-                by_sample, by_stratum or by_cell
+                by_sample, by_stratum, by_weights or by_cell
     per_row     name(s) of keyword arguments that hold one value per row, such as "weights"
     mse         centre the covariance on the estimate rather than on the replicates' mean
     on_failure  "warn", "omit" or "raise", for replicates that are NaN, infinite or raise
     engine      "auto", "loop" (a call per replicate) or "trace" (a few calls in all)
     n_jobs      workers for the loop, as in joblib
     progress    show a bar; by default only on long runs at a terminal or in a notebook
+    along       the axis of the observations, or the name of their xarray dimension
     """
 
 
@@ -30,6 +31,7 @@ class Keywords(TypedDict, total=False):
     engine: Literal["auto", "loop", "trace"]
     n_jobs: int | None
     progress: bool | None
+    along: int | str
 
 
 class IntervalKeywords(Keywords, total=False):
@@ -48,6 +50,7 @@ class Options:
     engine: str = "auto"
     n_jobs: int | None = None
     progress: bool | None = None
+    along: int | str = 0
 
     def changed(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
@@ -69,6 +72,10 @@ class Options:
                 "the values go to the call."
             )
         object.__setattr__(self, "per_row", names)
+        if not (isinstance(self.along, str) or is_integer(self.along)):
+            raise TypeError(
+                f"along= takes the number of an axis or the name of a dimension, not {self.along!r}."
+            )
         check_flag("mse", self.mse)
         check_choice("on_failure", self.on_failure, ("warn", "omit", "raise"))
         check_choice("engine", self.engine, ("auto", "loop", "trace"))

@@ -10,6 +10,7 @@ import numpy as np
 from jackfn._base.errors import listing
 from jackfn._base.types import Array, Function, compose, is_a, is_sparse
 from jackfn._data.containers import Container, container, is_collection
+from jackfn._data.named_columns import column_names
 from jackfn._data.sample import Sample, missing_rows, sample_of
 
 
@@ -134,9 +135,7 @@ def _unstacked(values: Array) -> Array:
 
 def columns_of(data: Any) -> Columns:
     """A list of the columns' names, or the shape of a row, or `None` if rows have no one shape."""
-    names = data if isinstance(data, dict) else getattr(data, "columns", None)
-    names = getattr(getattr(data, "dtype", None), "names", None) or names
-    if names is not None:
+    if (names := column_names(data)) is not None:
         return list(names)
     shape = _shape(data)
     return shape and shape[1:]

@@ -10,6 +10,7 @@ import numpy as np
 from jackfn._base.errors import listing
 from jackfn._base.types import Array, Places, is_a, is_pandas, read_only
 from jackfn._data.containers import is_collection
+from jackfn._data.named_columns import as_vector
 from jackfn._data.sample import Sample, missing_rows
 
 
@@ -24,9 +25,18 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
     """The values themselves, or the column that they name, checked against the sample."""
     if not is_collection(values):
         values = sample.column(values, what, "or pass an array with one value per row")
+    values = as_vector(values)
     if isinstance(values, set | frozenset | dict) or len(getattr(values, "shape", "1")) != 1:
         raise ValueError(f"{what} must be one-dimensional, with one value per row in row order.")
     if len(values) != sample.n:
+        if len(values) < 9 and all(
+            isinstance(v, str) and v in sample.column_names() for v in values
+        ):
+            names = ", ".join(map(repr, values))
+            raise ValueError(
+                f"{what} is a list of column names. For multi-way clusters use by_group({names}); "
+                "for their combinations, make one column of them."
+            )
         raise ValueError(
             f"{what} has {len(values)} values, but the data have {sample.n} rows; "
             "give one value per row."
@@ -44,6 +54,20 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
             "Fill them in, or drop those rows from the data."
         )
     return values
+
+
+def per_row_floats(values: Any, sample: Sample, what: str) -> Array:
+    values = per_row_values(values, sample, what)
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{what} must be numbers; convert them first.") from None
+
+
+def unit_name(labels: Any, otherwise: str) -> str:
+    """What to call one unit in print: the name of its column, if it has one."""
+    name = getattr(labels, "name", None) if is_collection(labels) else labels
+    return name if isinstance(name, str) and name else otherwise
 
 
 def factorize(labels: Any, sample: Sample, what: str) -> tuple[Array, Sequence[Any]]:

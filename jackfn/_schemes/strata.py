@@ -9,11 +9,18 @@ from zlib import crc32
 import numpy as np
 
 from jackfn._base.errors import listing
-from jackfn._base.types import Array, Call, Places, is_a
+from jackfn._base.types import Array, Call, Places
 from jackfn._data.containers import is_collection
+from jackfn._data.named_columns import like, with_column
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum, Units, named
-from jackfn._schemes.labels import factorize, freeze, members, others, per_row_values
+from jackfn._schemes.labels import (
+    factorize,
+    freeze,
+    members,
+    others,
+    per_row_floats,
+)
 from jackfn._schemes.scheme import Plan, Scheme, Split, require_two
 
 
@@ -148,7 +155,7 @@ class ByStratum(Scheme):
     ) -> float | Array:
         if self._population is None:
             return np.inf
-        per_row = _floats(self._population, sample, "by_stratum's population")
+        per_row = per_row_floats(self._population, sample, "by_stratum's population")
         populations = np.empty(len(sizes))
         populations[codes] = per_row
         wrong = np.union1d(
@@ -173,18 +180,10 @@ class ByStratum(Scheme):
             source = sample.parts[source].data
         else:
             source = sample.column(source, "by_stratum's weights", "or name a per_row keyword")
-        weights = _floats(source, sample, "by_stratum's weights")
+        weights = per_row_floats(source, sample, "by_stratum's weights")
         if not (np.isfinite(weights) & (weights >= 0)).all():
             raise ValueError("by_stratum's weights must be finite and not negative; correct them.")
         return weights
-
-
-def _floats(values: Any, sample: Sample, what: str) -> Array:
-    values = per_row_values(values, sample, what)
-    try:
-        return np.array(values, float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{what} must be numbers; convert them first.") from None
 
 
 def _stratum_unit(strata: Units, labels: Units, unit: int) -> tuple[Any, Any]:
@@ -222,7 +221,7 @@ class _Reweighted:
         assert self.weights is not None
         size, sample = self.sizes[stratum], self.sample
         weights = self.weights * np.where(self.row_strata == stratum, size / (size - 1), 1)
-        scaled = sample.holding(self._with(sample.whole(), weights))
+        scaled = sample.holding(sample.parts_in(self._with(sample.whole(), weights)))
         single = len(self.unit_strata) == sample.n and (self.owners == np.arange(sample.n)).all()
         owners = dict.fromkeys(sample.parts, None if single else self.owners)
         return Split(scaled, owners, 0, len(self.unit_strata), self.unit_strata == stratum)
@@ -232,31 +231,7 @@ class _Reweighted:
         key = next(iter(self.sample.parts))
         holder: Any = args if isinstance(key, int) else kwargs
         if self.name in kwargs:
-            kwargs[self.name] = _like(kwargs[self.name], weights)
+            kwargs[self.name] = like(kwargs[self.name], weights)
         else:
-            holder[key] = _with_column(holder[key], self.name, weights)
+            holder[key] = with_column(holder[key], self.name, weights)
         return call
-
-
-def _like(column: Any, values: Array) -> Any:
-    """New values in the container type of the old."""
-    if is_a(column, "pandas", "Series"):
-        return type(column)(values, column.index, name=column.name)
-    if is_a(column, "polars", "Series"):
-        return type(column)(column.name, values)
-    return type(column)(values.tolist()) if isinstance(column, list | tuple) else values
-
-
-def _with_column(data: Any, name: Hashable, values: Array) -> Any:
-    """`data`, which is already a copy, with a column replaced by floats."""
-    if is_a(data, "polars", "DataFrame"):
-        return data.with_columns(_like(data[name], values))
-    if not isinstance(data, np.ndarray):
-        data[name] = _like(data[name], values)
-    elif data.dtype.names:
-        data = data.astype([(f, float if f == name else data.dtype[f]) for f in data.dtype.names])
-        data[name] = values
-    else:
-        data = data.astype(np.result_type(data, float))
-        data[:, name] = values
-    return data

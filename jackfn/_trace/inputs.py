@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import is_pandas, read_only
+from jackfn._data.axes import Sideways, Turned
 from jackfn._data.containers import Columns, Container, Vectors
 from jackfn._trace.arrays import Rows, Unavailable
 from jackfn._trace.core import Trace
@@ -19,6 +20,10 @@ def traced(part: Container, trace: Trace, owners: Owners) -> Any:
     data = part.data
     if isinstance(part, Columns):
         return {name: traced(column, trace, owners) for name, column in part.columns.items()}
+    if isinstance(part, Turned) and type(data) is np.ndarray:
+        return Rows(trace, owners, read_only(np.moveaxis(data, 0, part.axis)), part.axis)
+    if isinstance(part, Sideways):
+        return Unavailable(trace, "a list or frame whose observations lie along another axis")
     if is_pandas(data):
         from jackfn._trace.tables import table_of
 

@@ -12,7 +12,10 @@ from jackfn._trace.graph import Chunk
 
 
 class Owners:
-    """For `size` rows, the `unit` whose replicate drops each; `None` if unit i drops row i."""
+    """For `size` rows, the `unit` whose replicate drops each; `None` if unit i drops row i.
+
+    A row that never leaves has the unit `count`.
+    """
 
     def __init__(
         self,
@@ -29,7 +32,7 @@ class Owners:
             return 1, 1
         if self._source and self._source[0].single and self.size < self.count:
             return 0, min(self.size, 1)
-        sizes = np.bincount(self.unit, minlength=self.count)
+        sizes = np.bincount(self.unit, minlength=self.count)[: self.count]
         return int(sizes.min()), int(sizes.max())
 
     @property

@@ -13,6 +13,7 @@ from toolz import groupby
 
 from jackfn._base.errors import TraceError
 from jackfn._base.types import Array, Call, is_pandas
+from jackfn._data.axes import Sideways, Turned
 from jackfn._data.containers import Container
 from jackfn._data.distinct import joint_codes, row_codes
 from jackfn._data.sample import Sample
@@ -35,11 +36,12 @@ def classes_of(sample: Sample, plan: Plan) -> Array | None:
         columns[0][stratum.places] = place
     for keys in _paired(plan):
         parts, units = [sample.parts[key] for key in keys], plan.owners[keys[0]]
-        if (units is not None and np.bincount(units).max() > 1) or not _may_repeat(parts):
+        if (units is not None and np.bincount(units)[:count].max() > 1) or not _may_repeat(parts):
             return None
-        columns.append(np.zeros(count, np.intp))
         codes = joint_codes([row_codes(part.data) for part in parts])
-        columns[-1][slice(None) if units is None else units] = codes + 1
+        by_unit = np.zeros(count + 1, np.intp)  # the last is for rows that never leave
+        by_unit[slice(count) if units is None else units] = codes + 1
+        columns.append(by_unit[:count])
     classes = joint_codes(columns)
     return classes if 4 * (classes.max() + 1) <= count else None
 
@@ -53,6 +55,8 @@ def _paired(plan: Plan) -> list[list[Any]]:
 def _may_repeat(parts: list[Container]) -> bool:
     """A quick look: if rows repeat four times over, 8 sqrt(n) of them hold about a hundred pairs."""
     n = parts[0].n
+    if any(isinstance(part, Sideways | Turned) for part in parts):
+        return False
     some = np.random.default_rng(0).choice(n, min(n, 8 * math.isqrt(n)), replace=False)
     try:
         codes = joint_codes([row_codes(part.take(some)) for part in parts])
@@ -91,7 +95,7 @@ def _reordered(sample: Sample, plan: Plan, classes: Array, by: Callable[[Array],
     data: dict[int | str, Any] = {}
     for keys in _paired(plan):
         units = (plan.owners or {})[keys[0]]
-        order = by(classes if units is None else classes[units])
+        order = by(classes if units is None else np.append(classes, -1)[units])
         data |= {k: _under_index(sample.parts[k].take(order), sample.parts[k].data) for k in keys}
     return sample.call(data)
 

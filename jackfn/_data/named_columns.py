@@ -1,0 +1,92 @@
+"""Reading, replacing and dropping the columns of any kind of table."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from jackfn._base.types import Array, is_a
+
+
+def is_arrow_like(data: object) -> bool:
+    """Whether narwhals speaks for it."""
+    return is_a(data, "polars", "DataFrame", "Series") or is_a(
+        data, "pyarrow", "Table", "ChunkedArray"
+    )
+
+
+def wrapped(data: Any) -> Any:
+    import narwhals as nw
+
+    return nw.from_native(data, eager_only=True, allow_series=True)
+
+
+def column_names(data: Any) -> Sequence[Any] | None:
+    """`None` if it is no table. Those of an xarray object are its variables and coordinates."""
+    if is_a(data, "xarray", "Dataset", "DataArray"):
+        return [*getattr(data, "data_vars", ()), *data.coords]
+    if isinstance(data, np.ndarray):
+        return list(data.dtype.names) if data.dtype.names else None
+    if is_a(data, "pyarrow", "Table"):
+        return list(data.column_names)
+    if (
+        is_a(data, "pandas", "DataFrame")
+        or is_a(data, "polars", "DataFrame")
+        or is_a(data, "astropy.table", "Table")
+    ):
+        return list(data.columns)
+    return list(data) if isinstance(data, dict) else None
+
+
+def as_vector(values: Any) -> Any:
+    """A column in a form that NumPy and Python can read."""
+    if is_a(values, "pyarrow", "Array", "ChunkedArray"):
+        return np.asarray(values) if not values.null_count else values.to_pylist()
+    return values.to_numpy() if is_a(values, "xarray", "DataArray") else values
+
+
+def like(column: Any, values: Array) -> Any:
+    """New values in the container type of the old."""
+    if is_a(column, "pandas", "Series"):
+        return type(column)(values, column.index, name=column.name, copy=False)
+    if is_a(column, "xarray", "DataArray"):
+        return column.copy(data=values)
+    if is_arrow_like(column):
+        import narwhals as nw
+
+        old = wrapped(column)
+        return nw.new_series(old.name, values, backend=old.implementation).to_native()
+    if isinstance(column, list | tuple):
+        return type(column)(values.tolist())
+    return values * column.unit if is_a(column, "astropy.units", "Quantity") else values
+
+
+def with_column(data: Any, name: Any, values: Array) -> Any:
+    """`data`, which is already a copy, with a column replaced by floats."""
+    if is_arrow_like(data):
+        return wrapped(data).with_columns(wrapped(like(data[name], values)).alias(name)).to_native()
+    if not isinstance(data, np.ndarray):
+        data[name] = like(data[name], values)
+    elif data.dtype.names:
+        data = data.astype([(f, float if f == name else data.dtype[f]) for f in data.dtype.names])
+        data[name] = values
+    else:
+        data = data.astype(np.result_type(data, float), copy=False)
+        data[:, name] = values
+    return data
+
+
+def without_columns(data: Any, names: Sequence[Hashable]) -> Any:
+    """A table less some columns. A matrix keeps them, as its others are known by their places."""
+    if (own := column_names(data)) is None:
+        return data
+    kept = [name for name in own if name not in names]
+    if isinstance(data, dict):
+        return {name: data[name] for name in kept}
+    if is_a(data, "xarray", "Dataset", "DataArray"):
+        return data.drop_vars(names)
+    if is_a(data, "pyarrow", "Table"):
+        return data.select(kept)
+    if isinstance(data, np.ndarray):
+        return data[kept].astype([(name, data.dtype[name]) for name in kept])
+    return data[kept]
