@@ -32,10 +32,13 @@ from jackfn._predict.linear import least_squares, polynomial
 from jackfn._predict.validation import cross_validate
 from jackfn._results.from_replicates import from_replicates
 from jackfn._results.result import JackknifeResult, combine
+from jackfn._schemes.blocks import by_block
 from jackfn._schemes.cells import by_cell
-from jackfn._schemes.partitions import by_block, by_group
-from jackfn._schemes.strata import by_sample, by_stratum
+from jackfn._schemes.clusters import by_group
+from jackfn._schemes.samples import by_sample
+from jackfn._schemes.strata import by_stratum
 from jackfn._schemes.subsets import by_subset
+from jackfn._schemes.weights import by_weights
 from jackfn._trace.closed_forms import with_replicates
 
 __all__ = [
@@ -50,6 +53,7 @@ __all__ = [
     "by_sample",
     "by_stratum",
     "by_subset",
+    "by_weights",
     "combine",
     "cross_validate",
     "datasets",

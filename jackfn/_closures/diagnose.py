@@ -108,7 +108,7 @@ class _Case:
     @cached_property
     def shares(self) -> Array:
         """Each unit's share of the variance, where that is too large to be chance; otherwise 0."""
-        parts = self.result._numbers.contributions()
+        parts = np.maximum(self.result._numbers.contributions(), 0)
         count, shares = len(parts), parts / parts.sum(axis=0)
         # Grubbs's test: among a few normal values, one often carries half of the variance.
         t = critical_value(1 - 10 * _FALSE_ALARMS / parts.size, count - 2)
@@ -124,6 +124,8 @@ class _Case:
         table, estimate, design = numbers.table, numbers.estimate, numbers.design
         units = np.asarray(design.units.places)
         ordinary = np.flatnonzero(~self.shares.any(axis=1) & (units % (plan.stride or 1) == 0))
+        if design.is_multi_way:  # the groups of different ways overlap
+            ordinary = np.intersect1d(ordinary, design.strata[0].select(np.arange(len(units))))
         if not plan.stride or len(ordinary) < 6:
             return None
         d, rng = round(math.sqrt(len(ordinary))), np.random.default_rng(0)
@@ -226,7 +228,7 @@ def _sign_flip(case: _Case) -> Iterator[str]:
 def _serial_dependence(case: _Case) -> Iterator[str]:
     numbers = case.result._numbers
     design, count = numbers.design, len(numbers.table)
-    if not design.noun.endswith(("row", "row) pair", "block")):
+    if not design.noun.endswith(("row", "row) pair", "block", "block) pair")):
         return  # groups have no order, and windows overlap by design
     values = numbers.pseudo_values.real - numbers.estimate.real
     for stratum in design.strata:
@@ -254,7 +256,12 @@ def _serial_dependence(case: _Case) -> Iterator[str]:
 
 def _loosely_solved(case: _Case) -> Iterator[str]:
     numbers = case.result._numbers
-    if not numbers.large_bias.any() or numbers.noise_in_bias or case.joint_drops is None:
+    if (
+        not numbers.has_bias
+        or not numbers.large_bias.any()
+        or numbers.noise_in_bias
+        or case.joint_drops is None
+    ):
         return
     # A real bias grows with the number of units dropped. An offset of every replicate does not.
     d, _, joint, singles = case.joint_drops

@@ -63,6 +63,12 @@ def check_premises(
     """Warn if the statistic is no function of the rows, or does not pair them by position."""
     for message in _rows_in_constants(sample):
         warn(message)
+    if _depends_on_shares(f, sample, plan, result):
+        warn(
+            "The statistic depends on the sizes of the strata, as a pooled mean or a total does, and "
+            "leaving out a unit changes them. So the error is wrong. Let the statistic read a column "
+            "of weights, all 1 if need be, and name it: by_stratum(..., weights='w')."
+        )
     if result.engine == "trace":  # it has agreed with real calls, and never aligns labels
         return
     if _is_worth_a_call(result._numbers) and is_noisy(f, plan, result, n_jobs):
@@ -79,9 +85,43 @@ def _is_worth_a_call(numbers: Estimates) -> bool:
     """Whether one more call is as good as free, or else the bias is suspiciously large."""
     if len(numbers.table) >= _MANY_CALLS:
         return True
+    if not numbers.has_bias:
+        return True
     # An extreme has a bias of one error, but most of its replicates are the estimate.
     limit = np.where((numbers.table == numbers.estimate).any(axis=0), 1.1, _SUSPICIOUS_BIAS)
     return bool((np.abs(numbers.bias) > limit * numbers.se).any())
+
+
+def _depends_on_shares(f: Function, sample: Sample, plan: Plan, result: JackknifeResult) -> bool:
+    """Whether it matters that a stratum's rows come three times over; tried on a few strata."""
+    numbers, row_strata = result._numbers, plan.unweighted_strata
+    if row_strata is None or plan.owners is None:
+        return False
+    owners, units = next(iter(plan.owners.values())), numbers.design.units.places
+    strata = sorted(numbers.design.strata, key=lambda stratum: len(stratum.select(numbers.table)))
+    varying = np.isfinite(numbers.se) & ~numbers.lost_in_rounding
+
+    def tripled(place: int) -> Array:
+        dropped = owners == units[place]
+        rows = np.flatnonzero(~dropped)
+        again = rows[row_strata[rows] == row_strata[np.argmax(dropped)]]
+        return value_on(f, partial(sample.repeated, np.concatenate([rows, again, again])), result)
+
+    for stratum in dict.fromkeys([strata[0], strata[len(strata) // 2], strata[-1]]):
+        places, own = stratum.select(np.arange(len(units))), stratum.select(numbers.table).real
+        k = np.argmax(np.where(varying, np.ptp(own, axis=0) / np.where(varying, numbers.se, 1), 0))
+        ends = places[[own[:, k].argmin(), own[:, k].argmax()]]
+        before, after = numbers.table[ends], np.array(list(map(tripled, ends)))
+        # Where the strata are alike a pooled mean hardly moves, but each unit's effect on it does.
+        # That of an order statistic, whose replicates take few values, changes for other reasons.
+        is_smooth = len(np.unique(own[:200, k])) >= min(len(own), 4)
+        effect, new_effect = np.diff(before[:, k]), np.diff(after[:, k])
+        has_moved = varying & (np.abs(after - before) > numbers.se).all(axis=0)
+        if has_moved.any() or (
+            is_smooth and varying[k] and abs(new_effect - effect) > 0.3 * abs(effect) > 0
+        ):
+            return True
+    return False
 
 
 def _rows_in_constants(sample: Sample) -> Iterator[str]:

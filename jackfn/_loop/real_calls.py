@@ -70,9 +70,13 @@ class Loop:
 
     def _changed_shape(self, unit: int, mismatch: Mismatch) -> ReplicateError:
         found, wanted = mismatch.args
+        hint = (
+            " If a label vanishes with its cluster, as a fixed effect does, return only the "
+            "components that every sample has, such as params[['x']]."
+        ) * ("group" in self.design.noun or "labels" in found)
         return ReplicateError(
             f"Without {self.design.describe([unit])} the result {found}, but on the full sample it "
-            f"{wanted}. Make the statistic return the same shape and labels on every sample."
+            f"{wanted}. Make the statistic return the same shape and labels on every sample.{hint}"
         )
 
     def _raised(self, unit: int, error: Exception) -> ReplicateError:

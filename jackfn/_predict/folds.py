@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from jackfn._base.errors import check_count, listing
 from jackfn._base.types import Array, Seed, compose, is_a, is_integer
 from jackfn._data.sample import Sample
+from jackfn._schemes.blocks import ByBlock
+from jackfn._schemes.clusters import ByGroup
 from jackfn._schemes.design import Design
 from jackfn._schemes.labels import members, others
-from jackfn._schemes.partitions import ByBlock, ByGroup
 from jackfn._schemes.scheme import ByRow, Scheme, require_two
 
 
@@ -48,10 +49,11 @@ def checked(folds: Any, rng: Seed) -> Any:
     if is_integer(folds):
         check_count("folds", folds, least=2)
     elif isinstance(folds, Scheme):
-        if not isinstance(folds, ByGroup | ByBlock) or getattr(folds, "_overlap", False):
+        partitions = isinstance(folds, ByGroup | ByBlock) and folds._suits_a_sample
+        if not partitions or getattr(folds, "_overlap", False):
             raise ValueError(
                 f"The test folds of {folds!r} overlap or are no sets of rows, but each row may be "
-                "held out only once. Use by_group, or by_block without overlap."
+                "held out only once. Use by_group of one set of labels, or by_block without overlap."
             )
     elif isinstance(folds, str) or not (folds is None or hasattr(folds, "split")):
         if isinstance(folds, str) or not isinstance(folds, Iterable):

@@ -81,7 +81,13 @@ class Estimates:
         unit = np.ldexp(1.0, np.frexp(np.abs(self.table).max(axis=0))[1] - 1)
         return self.design.variances(self.table / unit, self.centre / unit, self.mse), unit
 
+    @property
+    def negative(self) -> Array:
+        """The components whose variance is, as that of multi-way clusters can be."""
+        return np.asarray(self._variances[0].sum(axis=0) < 0)
+
     @cached_property
+    @quietly
     def se(self) -> Array:
         variances, unit = self._variances
         return _nan_if_infinite(np.sqrt(variances.sum(axis=0)) * unit)
@@ -95,7 +101,10 @@ class Estimates:
     @quietly
     def cov(self) -> Array:
         require_square(self.table.shape[1], self.table.itemsize)
-        return _nan_if_infinite(self.design.cov(self.table, self.centre, self.mse))
+        cov = _nan_if_infinite(self.design.cov(self.table, self.centre, self.mse))
+        if self.design.is_multi_way:
+            cov[self.negative, self.negative] = np.nan
+        return cov
 
     @cached_property
     @quietly
@@ -118,6 +127,10 @@ class Estimates:
         """The components whose error is no more than rounding the replicates would give."""
         rounding = 2 * self.epsilon * np.abs(self.centre) * np.sqrt(self.design.gain)
         return np.asarray(self.se <= rounding)
+
+    @property
+    def has_bias(self) -> bool:
+        return self.given is not None and not self.design.is_scaled
 
     @property
     def large_bias(self) -> Array:

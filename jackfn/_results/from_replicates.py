@@ -2,16 +2,25 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from jackfn._base.types import is_pandas
 from jackfn._data.numeric import Mismatch
 from jackfn._data.tabulation import tabulate
 from jackfn._loop.options import Options
 from jackfn._results.result import JackknifeResult, conclude
 from jackfn._schemes.scheme import ByRow, Scheme
+from jackfn._schemes.weights import scaled_design, scales
 
 
 def from_replicates(
-    replicates: Any, estimate: Any = None, *, delete: Scheme | None = None, on_failure: str = "warn"
+    replicates: Any,
+    estimate: Any = None,
+    *,
+    delete: Scheme | None = None,
+    on_failure: str = "warn",
+    mse: bool = False,
+    scale: ArrayLike | None = None,
 ) -> JackknifeResult:
     """A result from leave-one-out values, stacked on the first axis.
 
@@ -20,14 +29,25 @@ def from_replicates(
     `by_group` (in the order of the sorted labels, or indexed by them). Missing replicates are NaN,
     and `on_failure="omit"` does without them.
 
+    `mse=True` centres the variance on the estimate. With `scale`, one number or one for each replicate,
+    it is the sum of scale_r (t_r - t)^2, as for the replicate weights of a survey.
+
     >>> round(from_replicates([5, 14 / 3, 4, 7 / 3], estimate=4).se, 4)
     1.7795
     """
-    options = Options(delete=delete, on_failure=on_failure)
+    options = Options(delete=delete, on_failure=on_failure, mse=mse)
+    if estimate is None and (mse or scale is not None):
+        raise ValueError("With mse= or scale= the variance is about the estimate; give that too.")
+    if scale is not None and delete is not None:
+        raise ValueError("scale= says how the replicates combine, and so does delete=; give one.")
     layout, table = tabulate(replicates)
     scheme = delete or ByRow()
     labelled = is_pandas(replicates) and len(replicates) == len(table)
-    design = scheme._design_behind(replicates.index.copy() if labelled else range(len(table)))
+    index = replicates.index.copy() if labelled else range(len(table))
+    if scale is None:
+        design = scheme._design_behind(index)
+    else:
+        design = scaled_design("with a given scale", 0, index, scales(scale, len(table)))
     if len(design.units) != len(table):
         raise ValueError(
             f"{scheme!r} makes {len(design.units)} replicates, but {len(table)} were given. "

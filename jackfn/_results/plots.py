@@ -56,7 +56,7 @@ def _text(label: object) -> str:
 
 def _series(numbers: Estimates) -> Iterator[tuple[str, Array]]:
     """The pseudo-values of the first components, standardised if they must share an axis."""
-    columns = numbers.pseudo_values.T
+    columns = (numbers.table if numbers.design.is_scaled else numbers.pseudo_values).T
     for place, column in enumerate(columns[:_MAX_SERIES]):
         column = np.where(np.isfinite(column), column, np.nan)
         present = column[~np.isnan(column)]
@@ -65,13 +65,17 @@ def _series(numbers: Estimates) -> Iterator[tuple[str, Array]]:
         yield f"C{place}", column
 
 
-def _finish_series(ax: "Axes", labels: Sequence[str], title: str) -> str:
+def _value_name(numbers: Estimates) -> str:
+    return "replicate" if numbers.design.is_scaled else "pseudo-value"
+
+
+def _finish_series(ax: "Axes", numbers: Estimates, labels: Sequence[str], title: str) -> str:
     """Add the title and legend, and return the name of the values' axis."""
     from matplotlib.patches import Patch
 
     if len(labels) == 1:
         ax.set_title(title)
-        return "pseudo-value"
+        return _value_name(numbers)
     shown = min(len(labels), _MAX_SERIES)
     ax.set_title(title + f" (first {shown} of {len(labels):,} components)" * (shown < len(labels)))
     handles = [Patch(color=f"C{place}") for place in range(shown)]
@@ -80,7 +84,7 @@ def _finish_series(ax: "Axes", labels: Sequence[str], title: str) -> str:
     )
     for place, text in enumerate(legend.get_texts()):  # a legend would skip a label such as "_x"
         text.set_text(_text(labels[place]))
-    return "pseudo-value, standardised"
+    return f"{_value_name(numbers)}, standardised"
 
 
 def _influence(ax: "Axes", numbers: Estimates, labels: Sequence[str]) -> None:
@@ -106,8 +110,9 @@ def _influence(ax: "Axes", numbers: Estimates, labels: Sequence[str]) -> None:
         ax.set_xticks(range(count), names, **slanted)
     else:
         ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.set_xlabel(f"{numbers.design.noun} left out" + ", by position" * (count > _MAX_TICKS))
-    ax.set_ylabel(_finish_series(ax, labels, "Influence"))
+    unit = "set of weights" if numbers.design.is_scaled else f"{numbers.design.noun} left out"
+    ax.set_xlabel(unit + ", by position" * (count > _MAX_TICKS))
+    ax.set_ylabel(_finish_series(ax, numbers, labels, "Influence"))
 
 
 def _band(
@@ -161,7 +166,7 @@ def _histogram(ax: "Axes", numbers: Estimates, labels: Sequence[str]) -> None:
     else:
         ax.locator_params(axis="y", integer=True)
     ax.set_ylabel(f"number of {numbers.design.noun}s")
-    ax.set_xlabel(_finish_series(ax, labels, "Pseudo-values"))
+    ax.set_xlabel(_finish_series(ax, numbers, labels, f"{_value_name(numbers).capitalize()}s"))
 
 
 def _ticks(labels: Sequence[str], most: int = 20) -> tuple[range, list[str]]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jackfn._base.errors import warn
+from jackfn._base.errors import listing, warn
 from jackfn._base.types import Array, Call, Function, Transform, read_only
 from jackfn._data.structure import Layout, Leaf, layout_of, square
 from jackfn._loop.options import Options
@@ -158,8 +158,7 @@ class JackknifeResult:
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of estimate, bias, se, low and high, with a row for each component."""
-        if self._numbers.given is not None:
-            self._for_bias()
+        self._for_bias()
         axes = self._layout.axes if isinstance(self._layout, Leaf) else ()
         return self._summary().frame(axes[0] if len(axes) == 1 else None)
 
@@ -180,7 +179,7 @@ class JackknifeResult:
 
     def _for_bias(self) -> Estimates:
         """The numbers, after a warning if their bias says nothing."""
-        if message := self._numbers.noise_in_bias:
+        if message := self._numbers.has_bias and self._numbers.noise_in_bias:
             warn(message)
         return self._numbers
 
@@ -194,12 +193,12 @@ class JackknifeResult:
         numbers, design = self._numbers, self._numbers.design
         estimate = bias = low = high = np.full(self._layout.size, np.nan)
         if numbers.given is not None:
-            estimate, bias = numbers.estimate, numbers.bias
+            estimate, bias = numbers.estimate, numbers.bias if numbers.has_bias else bias
             if numbers.table.dtype.kind != "c":
                 low, high = numbers.interval(0.95, "estimate", "t", None)
+        size = f" of {design.n:,} {'counts' if design.noun == 'cell' else 'rows'}" * bool(design.n)
         title = (
-            f"Jackknife of {design.n:,} {'counts' if design.noun == 'cell' else 'rows'}, leaving out "
-            f"{design.scheme}: {len(design.units):,} replicates by {self.engine}"
+            f"Jackknife{size}, {design.scheme}: {len(design.units):,} replicates by {self.engine}"
         )
         columns = {"estimate": estimate, "bias": bias, "se": numbers.se, "low": low, "high": high}
         return Summary(title, self._labels(), columns, list(self._notes()))
@@ -210,10 +209,17 @@ class JackknifeResult:
             yield f"{len(self._failed):,} failed; see .failed."
         if self._numbers.given is None:
             yield "No estimate was given, so there is no bias or interval."
-        elif self._numbers.noise_in_bias:
+        elif self._numbers.has_bias and self._numbers.noise_in_bias:
             yield self._numbers.noise_in_bias
-        elif self._numbers.large_bias.any():
+        elif self._numbers.has_bias and self._numbers.large_bias.any():
             yield "The bias is larger than the error; jack_diagnose looks for the cause."
+        design = self._numbers.design
+        df = design.df or len(table) - len(design.strata)
+        if table.shape[1] > df:
+            yield (
+                f"With {table.shape[1]:,} components and {df:,.4g} degrees of freedom, the covariance "
+                "cannot be inverted."
+            )
         # A few rows settle it for a smooth statistic, without sorting a million.
         for column in table.T[:12] if len(table) > 6 else ():
             if (
@@ -227,6 +233,13 @@ class JackknifeResult:
     def _checked(self) -> "JackknifeResult":
         """This result, after a warning if its error says nothing."""
         numbers = self._numbers
+        if numbers.design.is_multi_way and numbers.negative.any():
+            which = self._labels().take(np.flatnonzero(numbers.negative))
+            warn(
+                f"The multi-way variance{f' of {listing(which)}' * (self._layout.size > 1)} is negative, "
+                "so the error is NaN. That happens when a way has few groups, or little effect. "
+                "Cluster by each way alone, and report the larger error."
+            )
         if numbers.lost_in_rounding.all():
             if all(stratum.correction == 0 for stratum in numbers.design.strata):
                 why = "is zero, because the whole population was sampled."
@@ -262,7 +275,7 @@ def conclude(
     table, design, failed = settle(table, estimate, layout, design, options.on_failure, missing)
     if estimate is not None and table.dtype != estimate.dtype:
         table, estimate = table.astype(complex), estimate.astype(complex)
-    numbers = Estimates(table, estimate, design, options.mse, layout.epsilon)
+    numbers = Estimates(table, estimate, design, options.mse or design.is_scaled, layout.epsilon)
     return JackknifeResult(numbers, layout, failed, options.on_failure, *engine)
 
 

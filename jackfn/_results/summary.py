@@ -75,7 +75,8 @@ class Summary:
         interval = "" if isinstance(estimate, complex) else f"[{number(low)}, {number(high)}]"
         if abs(bias) < 1e-9 * abs(se):  # rounding, as in the bias of a mean
             bias = 0
-        return [short(self.labels[place]), number(estimate), f"{bias:.3g}", f"{se:.4g}", interval]
+        shown = "" if bias != bias and se == se else f"{bias:.3g}"
+        return [short(self.labels[place]), number(estimate), shown, f"{se:.4g}", interval]
 
 
 def short(label: object, limit: int = _MAX_LABEL) -> str:

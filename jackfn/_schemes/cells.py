@@ -43,7 +43,7 @@ class ByCell(Scheme):
         units = Units(range(len(cells)), partial(_cell_name, axes, cells))
         weights = counts.ravel()[cells]
         stratum = Stratum(total, mean_weights=weights, variance_weights=weights)
-        design = Design(repr(self), "cell", total, total - 1, units, (stratum,))
+        design = Design("leaving out one count", "cell", total, total - 1, units, (stratum,))
         whole = partial(_proportions, sample, counts)
         return Plan(design, whole, partial(_without_count, sample, counts, cells), rescaled=True)
 

@@ -2,7 +2,7 @@
 
 With t the estimate, t_m a replicate and h = n / (rows dropped), a pseudo-value is t - u_m, where
 u_m = (h - 1)(t_m - t). Within a stratum the bias is the weighted mean of u, and the variance is
-the weighted mean of (u - bias)^2 / (h - 1). Strata add up.
+the weighted mean of (u - bias)^2 / (h - 1). Strata add up, each with its sign.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -56,6 +56,8 @@ class Stratum:
     mean_weights: Array | None = None
     variance_weights: Array | None = None
     correction: float = 1.0
+    sign: int = 1
+    df: float | None = None  # of a sample of its own
 
     @property
     def places(self) -> EllipsisType | Array:
@@ -77,13 +79,10 @@ class Stratum:
             return values[own] if isinstance(values, np.ndarray) else values
 
         members = None if self.members is None else (np.cumsum(usable) - 1)[self.members[own]]
-        return Stratum(
-            kept(self.h),
-            members,
-            kept(self.mean_weights),
-            kept(self.variance_weights),
-            self.correction,
-        )
+        by_unit = {
+            name: kept(vars(self)[name]) for name in ("h", "mean_weights", "variance_weights")
+        }
+        return replace(self, members=members, **by_unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,8 @@ class Design:
     """A scheme applied to a sample, without the data. `df=None` asks for Satterthwaite's.
 
     `membership` is a checksum of which rows make up each unit, where the units' names do not say.
-    The units are `drawn` if they are a random few of many.
+    The units are `drawn` if they are a random few of many. One that `is_scaled` has only a
+    publisher's variance, about the estimate.
     """
 
     scheme: str
@@ -102,12 +102,17 @@ class Design:
     strata: tuple[Stratum, ...]
     membership: int = 0
     drawn: bool = False
+    is_scaled: bool = False
 
     @property
     def gain(self) -> float:
         """How many times the bias magnifies a difference between the estimate and the replicates."""
         each = (stratum.h for stratum in self.strata)
         return float(sum((h.mean() if isinstance(h, np.ndarray) else h) - 1 for h in each))
+
+    @property
+    def is_multi_way(self) -> bool:
+        return any(stratum.sign < 0 for stratum in self.strata)
 
     def describe(self, places: Sequence[int] | Array) -> str:
         """Some units, for a message: "row 7" or "groups 'a', 'b'"."""
@@ -117,10 +122,11 @@ class Design:
     def keep(self, usable: Array) -> "Design":
         """The design of the usable replicates, whose weights grow to make up for the others."""
         kept = np.flatnonzero(usable)
-        df = self.df
-        if df is not None and self.strata[0].variance_weights is None:
+        df, strata = self.df, tuple(stratum.keep(usable) for stratum in self.strata)
+        if df is not None and self.is_multi_way:
+            df = min(df, *(int(stratum.select(usable).sum()) - 1 for stratum in self.strata))
+        elif df is not None and self.noun != "cell":
             df = min(df, len(kept) - len(self.strata))
-        strata = tuple(stratum.keep(usable) for stratum in self.strata)
         return replace(self, df=df, units=self.units.take(kept), strata=strata)
 
     def matches(self, other: "Design") -> bool:
@@ -151,9 +157,10 @@ class Design:
                 shifts -= stratum.mean(shifts)
             weights = stratum.variance_weights
             share = 1 / len(shifts) if weights is None else weights / weights.sum()
-            yield stratum, shifts, stratum.correction * share / (stratum.h - 1)
+            yield stratum, shifts, stratum.sign * stratum.correction * share / (stratum.h - 1)
 
     def pseudo_values(self, table: Array, estimate: Array) -> Array:
+        self.require_deletions("pseudo-value")
         factors = np.empty((len(table), 1))
         for stratum in self.strata:
             factors[stratum.places, 0] = 1 - stratum.h
@@ -163,12 +170,13 @@ class Design:
         return np.asarray(values)
 
     def bias(self, table: Array, estimate: Array) -> Any:
-        return sum(stratum.mean(shifts) for stratum, shifts in self._shifts(table, estimate))
+        self.require_deletions("bias, and no average corrected for it")
+        return sum(s.sign * s.mean(shifts) for s, shifts in self._shifts(table, estimate))
 
     def variances(self, table: Array, estimate: Array, mse: bool) -> Array:
         """Each stratum's part of each component's variance."""
         [stratum, *others] = self.strata
-        if not others and stratum.mean_weights is None:
+        if not others and stratum.mean_weights is None and stratum.variance_weights is None:
             scale = stratum.correction * (stratum.h - 1) / len(table)
             return np.array([scale * _sum_of_squares(table, estimate if mse else None)])
         return np.array([_squares(u, f) for _, u, f in self._spreads(table, estimate, mse)])
@@ -194,30 +202,41 @@ class Design:
         share = 1 / len(u) if weights is None else weights / weights.sum()
         return outer_sum(u, stratum.correction * share)
 
+    def require_deletions(self, member: str) -> None:
+        if self.is_scaled:
+            raise ValueError(
+                f"Replicate weights give a variance only, so there is no {member}. "
+                "Use se, cov, ci or replicates."
+            )
+
     def require_one_stratum(self) -> None:
+        self.require_deletions("dispersion of pseudo-values")
         if len(self.strata) > 1:
             raise ValueError(
-                "Pseudo-values of several samples or strata have no common dispersion. "
+                "Pseudo-values of several samples, strata or ways have no common dispersion. "
                 "Use cov (or jack_cov), the covariance of the estimate."
             )
 
     def satterthwaite(self, variances: Array) -> Array:
-        df = np.array([[stratum.h - 1] for stratum in self.strata])  # h is a sample's size
+        df = np.array([[stratum.df] for stratum in self.strata])
         shares = variances / variances.sum(axis=0)
         pooled: Array = 1 / (shares**2 / df).sum(axis=0)
         return np.where(variances.any(axis=0), pooled, df.sum())
 
     def acceleration(self, table: Array, estimate: Array) -> Any:
+        self.require_deletions("acceleration")
         second = third = 0
         for stratum, u, _ in self._spreads(table, estimate, mse=False):
             h = np.reshape(stratum.h, (-1, 1))
-            second += stratum.mean(u**2 / h)
-            third -= stratum.mean(u**3 / h**2)
+            second += stratum.sign * stratum.mean(u**2 / h)
+            third -= stratum.sign * stratum.mean(u**3 / h**2)
         return third / (6 * second**1.5)
 
 
 def outer_sum(rows: Array, weights: float | Array) -> Array:
     """The weighted sum of each row's outer product with itself; exactly Hermitian."""
+    if np.any(weights < 0):  # then they all are
+        return -outer_sum(rows, -weights)
     scaled = rows * np.sqrt(np.reshape(weights, (-1, 1)))
     if scaled.dtype.kind != "c":
         return np.asarray(scaled.T @ scaled)

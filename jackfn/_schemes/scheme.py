@@ -38,6 +38,7 @@ class Plan:
 
     `without` also takes several units at once, if they are multiples of `stride` (0: never).
     A plan is `rescaled` if the statistic gets weights or proportions that make up for the loss.
+    If nothing makes up for it in a survey, `unweighted_strata` has each row's stratum.
     It is `paired` if the same rows leave every part.
     """
 
@@ -48,6 +49,7 @@ class Plan:
     stride: int = 1
     rescaled: bool = False
     paired: bool = True
+    unweighted_strata: Array | None = None
     pieces: Sequence[Callable[[], Split]] = ()
 
     def splits(self, sample: Sample) -> Sequence[Callable[[], Split]]:
@@ -59,6 +61,11 @@ class Plan:
 
 class Scheme(ABC):
     """What one replicate leaves out. Pass it to a factory as `delete=`."""
+
+    @property
+    def _suits_a_sample(self) -> bool:
+        """Whether `by_sample` can use it for one of its samples."""
+        return False
 
     @abstractmethod
     def _plan(self, sample: Sample) -> Plan: ...
@@ -73,10 +80,10 @@ class Scheme(ABC):
     def __repr__(self) -> str:
         name = type(self).__name__.replace("By", "by_").lower()
         given = {k[1:]: v for k, v in vars(self).items() if v is not None and v is not False}
-        return f"{name}({', '.join(f'{k}={_brief(v)}' for k, v in given.items())})"
+        return f"{name}({', '.join(f'{k}={brief(v)}' for k, v in given.items())})"
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     if is_collection(value):
         return f"<{len(value):,} values>"
     return "<generator>" if hasattr(value, "bit_generator") else repr(value)
@@ -91,7 +98,7 @@ class ByRow(Scheme):
     def _design_behind(self, index: Sequence[Any]) -> Design:
         n = len(index)
         require_two(n, "row")
-        return Design("one row", "row", n, n - 1, named(index), (Stratum(n),))
+        return Design("leaving out one row", "row", n, n - 1, named(index), (Stratum(n),))
 
 
 def require_two(count: int, noun: str, remedy: str = "Give it more data.") -> None:

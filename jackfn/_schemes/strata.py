@@ -1,51 +1,39 @@
-"""Independent samples, and the strata of a survey."""
+"""The strata of a survey."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, cast
 from zlib import crc32
 
 import numpy as np
 
-from jackfn._base.errors import listing
+from jackfn._base.errors import check_choice, listing
 from jackfn._base.types import Array, Call, Places
-from jackfn._data.containers import is_collection
-from jackfn._data.named_columns import like, with_column
 from jackfn._data.sample import Sample
+from jackfn._schemes.clusters import without_groups
 from jackfn._schemes.design import Design, Stratum, Units, named
-from jackfn._schemes.labels import (
-    factorize,
-    freeze,
-    members,
-    others,
-    per_row_floats,
-)
+from jackfn._schemes.labels import factorize, freeze, members, others, per_row_floats, unit_name
 from jackfn._schemes.scheme import Plan, Scheme, Split, require_two
-
-
-def by_sample() -> Scheme:
-    """Treat the positional arguments as independent samples, and leave out one row of one.
-
-    A unit is named (position of the argument, row).
-
-    >>> from jackfn import jack_se
-    >>> difference = jack_se(lambda a, b: np.mean(a) - np.mean(b), delete=by_sample())
-    >>> round(difference([1, 2, 6], [0, 1, 3, 4, 12]), 4)
-    2.6141
-    """
-    return BySample()
+from jackfn._schemes.weights import check_weights_name, read_weights, with_weights
 
 
 def by_stratum(
-    strata: Any, groups: Any = None, weights: Hashable = None, population: Any = None
+    strata: Any,
+    groups: Any = None,
+    weights: Hashable = None,
+    population: Any = None,
+    *,
+    lonely: Literal["raise", "certainty"] = "raise",
 ) -> Scheme:
     """Leave out one row, or one cluster of `groups`, from one stratum of a survey.
 
     `weights` names the column or `per_row` keyword that the statistic reads; the rest of the
     stratum has it scaled up by n_h / (n_h - 1). `population` is the number of units in each row's
     stratum, for the finite population correction. `strata`, `groups` and `population` have one
-    value per row, or name a column. A unit is named (stratum, row or cluster).
+    value per row, or name a column; `strata=None` is one stratum, as in R's JK1. With
+    `lonely="certainty"` a stratum of one unit adds no variance. A unit is named (stratum, row or
+    cluster).
 
     >>> from jackfn import jack_cov
     >>> survey = {"y": np.array([1, 3, 2, 4, 9]), "w": np.ones(5), "region": list("aabbb")}
@@ -53,51 +41,15 @@ def by_stratum(
     >>> round(total(survey), 4)
     43.0
     """
-    if is_collection(weights):
-        raise TypeError(
-            "weights= takes the name of the column or per_row keyword that the statistic reads, "
-            "not the weights themselves: the statistic must get to see them rescaled."
-        )
-    return ByStratum(freeze(strata), freeze(groups), weights, freeze(population))
-
-
-@dataclass(frozen=True, repr=False)
-class BySample(Scheme):
-    def _plan(self, sample: Sample) -> Plan:
-        if not all(isinstance(key, int) for key in sample.parts):
-            raise ValueError(
-                "by_sample() cannot tell which sample a per_row keyword belongs to. "
-                "Make it a column of that sample."
-            )
-        keys, parts = list(sample.parts), list(sample.parts.values())
-        for part in parts:
-            require_two(part.n, "row", "That holds for each sample; pass a constant by keyword.")
-        edges = np.cumsum([0] + [part.n for part in parts])
-        owners = {key: np.arange(start, stop) for key, start, stop in zip(keys, edges, edges[1:])}
-        indexes = {key: part.index() for key, part in sample.parts.items()}
-        n = int(edges[-1])
-        units = Units(range(n), partial(_sample_unit, indexes, edges))
-        strata = tuple(Stratum(len(rows), rows) for rows in owners.values())
-        design = Design(repr(self), "(sample, row) pair", n, None, units, strata)
-        return Plan(
-            design,
-            sample.whole,
-            partial(_without_sample_rows, sample, owners),
-            owners,
-            paired=False,
-        )
-
-
-def _sample_unit(
-    indexes: dict[int | str, Sequence[Any]], edges: Array, unit: int
-) -> tuple[Any, Any]:
-    place = np.searchsorted(edges, unit, side="right") - 1
-    key = list(indexes)[place]
-    return key, indexes[key][unit - edges[place]]
-
-
-def _without_sample_rows(sample: Sample, owners: dict[int | str, Array], units: Places) -> Call:
-    return sample.call({k: part.take(others(owners[k], units)) for k, part in sample.parts.items()})
+    check_weights_name(weights)
+    check_choice("lonely", lonely, ("raise", "certainty"))
+    return ByStratum(
+        freeze(strata),
+        freeze(groups),
+        weights,
+        freeze(population),
+        None if lonely == "raise" else lonely,
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,49 +58,60 @@ class ByStratum(Scheme):
     _groups: Any
     _weights: Hashable
     _population: Any
+    _lonely: str | None
 
     def _plan(self, sample: Sample) -> Plan:
         n = sample.n
         require_two(n, "row")
-        row_strata, names = factorize(self._strata, sample, "by_stratum's strata")
-        if self._groups is None:
-            owners, unit_strata, labels = np.arange(n), row_strata, named(sample.index())
-        else:
-            codes, clusters = factorize(self._groups, sample, "by_stratum's groups")
-            pairs, owners = np.unique(row_strata * len(clusters) + codes, return_inverse=True)
-            unit_strata, labels = (
-                pairs // len(clusters),
-                named(clusters).take(pairs % len(clusters)),
-            )
+        row_strata, names = np.zeros(n, np.intp), cast(Sequence[Any], [None])
+        if self._strata is not None:
+            row_strata, names = factorize(self._strata, sample, "by_stratum's strata")
+        owners, unit_strata, labels = self._units(sample, row_strata)
         sizes = np.bincount(unit_strata)
-        if (sizes < 2).any():
-            lonely = listing(named(names).take(np.flatnonzero(sizes < 2)))
-            raise ValueError(
-                f"A stratum with only one unit has no variance to estimate: {lonely}. "
-                "Merge it with a similar stratum."
-            )
         corrections = 1 - sizes / self._populations(sample, row_strata, sizes, names)
+        if (lonely := (sizes == 1) & (corrections > 0)).any() and not self._lonely:
+            raise ValueError(
+                "A stratum with only one unit has no variance to estimate: "
+                f"{listing(named(names).take(np.flatnonzero(lonely)))}. Merge it with a similar "
+                'stratum, or if its unit was sure to be sampled, use lonely="certainty".'
+            )
+        # A certain unit has no replicate. Its rows are owned by a unit past the last.
+        sampled = np.flatnonzero(sizes[unit_strata] > 1)
+        require_two(len(sampled), "unit", "Every stratum has only one; merge some.")
+        if len(sampled) < len(unit_strata):
+            places = np.full(len(unit_strata), len(sampled))
+            places[sampled] = np.arange(len(sampled))
+            owners, unit_strata, labels = places[owners], unit_strata[sampled], labels.take(sampled)
         strata = tuple(
             Stratum(len(units), units, correction=correction)
             for units, correction in zip(members(unit_strata), corrections)
+            if len(units)
         )
-        units = Units(
-            range(len(labels)), partial(_stratum_unit, named(names).take(unit_strata), labels)
+        units = Units(range(len(labels)), partial(_unit, named(names).take(unit_strata), labels))
+        unit = "row" if self._groups is None else "group"
+        scheme = f"leaving out one {unit_name(self._groups, unit)}" + " of one stratum" * (
+            len(sizes) > 1
         )
-        noun = "(stratum, row) pair" if self._groups is None else "(stratum, group) pair"
-        design = Design(
-            repr(self), noun, n, len(units) - len(names), units, strata, crc32(owners.data)
-        )
-        weights = self._weights_of(sample)
-        replicate = _Reweighted(
-            sample, self._weights, weights, owners, row_strata, unit_strata, sizes
-        )
-        plan = Plan(design, replicate.whole, replicate.without, dict.fromkeys(sample.parts, owners))
-        if weights is None:
-            return plan
+        df = len(units) - len(strata)
+        design = Design(scheme, f"(stratum, {unit}) pair", n, df, units, strata, crc32(owners.data))
+        without = partial(without_groups, sample, owners)
+        plan = Plan(design, sample.whole, without, dict.fromkeys(sample.parts, owners))
+        if self._weights is None:
+            return replace(plan, unweighted_strata=row_strata)
+        weights = read_weights(sample, self._weights, "by_stratum")
+        survey = _Reweighted(sample, self._weights, weights, owners, row_strata, unit_strata, sizes)
+        pieces = [partial(survey.split, stratum) for stratum in np.flatnonzero(sizes > 1).tolist()]
         return replace(
-            plan, rescaled=True, pieces=[partial(replicate.split, h) for h in range(len(sizes))]
+            plan, whole=survey.whole, without=survey.without, rescaled=True, pieces=pieces
         )
+
+    def _units(self, sample: Sample, row_strata: Array) -> tuple[Array, Array, Units]:
+        """Each row's unit, and each unit's stratum and label."""
+        if self._groups is None:
+            return np.arange(sample.n), row_strata, named(sample.index())
+        codes, clusters = factorize(self._groups, sample, "by_stratum's groups")
+        pairs, owners = np.unique(row_strata * len(clusters) + codes, return_inverse=True)
+        return owners, pairs // len(clusters), named(clusters).take(pairs % len(clusters))
 
     def _populations(
         self, sample: Sample, codes: Array, sizes: Array, names: Sequence[Hashable]
@@ -168,25 +131,8 @@ class ByStratum(Scheme):
             )
         return populations
 
-    def _weights_of(self, sample: Sample) -> Array | None:
-        if self._weights is None:
-            return None
-        source = self._weights
-        if source in sample.kwargs:
-            if source not in sample.parts:
-                raise ValueError(
-                    f"Add per_row={source!r}, so that the weights are cut with the rows."
-                )
-            source = sample.parts[source].data
-        else:
-            source = sample.column(source, "by_stratum's weights", "or name a per_row keyword")
-        weights = per_row_floats(source, sample, "by_stratum's weights")
-        if not (np.isfinite(weights) & (weights >= 0)).all():
-            raise ValueError("by_stratum's weights must be finite and not negative; correct them.")
-        return weights
 
-
-def _stratum_unit(strata: Units, labels: Units, unit: int) -> tuple[Any, Any]:
+def _unit(strata: Units, labels: Units, unit: int) -> tuple[Any, Any]:
     return strata[unit], labels[unit]
 
 
@@ -195,43 +141,30 @@ class _Reweighted:
     """The calls of a survey, in which the rest of a stratum makes up for its missing unit."""
 
     sample: Sample
-    name: Any
-    weights: Array | None
+    name: Hashable
+    weights: Array
     owners: Array
     row_strata: Array
     unit_strata: Array
     sizes: Array
 
     def whole(self) -> Call:
-        call = self.sample.whole()
-        return call if self.weights is None else self._with(call, self.weights.copy())
+        return with_weights(self.sample, self.sample.whole(), self.name, self.weights.copy())
+
+    def _scaled(self, dropped: Places) -> Array:
+        """The weights, when a unit has gone from each of these strata."""
+        left = self.sizes - np.bincount(np.ravel(dropped), minlength=len(self.sizes))
+        return np.asarray(self.weights * (self.sizes / left)[self.row_strata])
 
     def without(self, units: Places) -> Call:
-        kept = others(self.owners, units)
-        call = self.sample.take(kept)
-        if self.weights is None:
-            return call
-        left = self.sizes - np.bincount(
-            np.ravel(self.unit_strata[units]), minlength=len(self.sizes)
-        )
-        return self._with(call, self.weights[kept] * (self.sizes / left)[self.row_strata[kept]])
+        kept, weights = others(self.owners, units), self._scaled(self.unit_strata[units])
+        return with_weights(self.sample, self.sample.take(kept), self.name, weights[kept])
 
     def split(self, stratum: int) -> Split:
         """With one stratum scaled up in advance, its replicates only drop rows."""
-        assert self.weights is not None
-        size, sample = self.sizes[stratum], self.sample
-        weights = self.weights * np.where(self.row_strata == stratum, size / (size - 1), 1)
-        scaled = sample.holding(sample.parts_in(self._with(sample.whole(), weights)))
-        single = len(self.unit_strata) == sample.n and (self.owners == np.arange(sample.n)).all()
-        owners = dict.fromkeys(sample.parts, None if single else self.owners)
-        return Split(scaled, owners, 0, len(self.unit_strata), self.unit_strata == stratum)
-
-    def _with(self, call: Call, weights: Array) -> Call:
-        args, kwargs = call
-        key = next(iter(self.sample.parts))
-        holder: Any = args if isinstance(key, int) else kwargs
-        if self.name in kwargs:
-            kwargs[self.name] = like(kwargs[self.name], weights)
-        else:
-            holder[key] = with_column(holder[key], self.name, weights)
-        return call
+        sample, count = self.sample, len(self.unit_strata)
+        call = with_weights(sample, sample.whole(), self.name, self._scaled(stratum))
+        by_rows = count == sample.n and (self.owners == np.arange(count)).all()
+        owners = dict.fromkeys(sample.parts, None if by_rows else self.owners)
+        scaled = sample.holding(sample.parts_in(call))
+        return Split(scaled, owners, 0, count, self.unit_strata == stratum)

@@ -40,6 +40,7 @@ class BySubset(Scheme):
     _d: int
     _draws: int | None
     _rng: Seed
+    _suits_a_sample = True
 
     def _plan(self, sample: Sample) -> Plan:
         n, d = sample.n, self._d
@@ -53,8 +54,9 @@ class BySubset(Scheme):
             seed = int(np.random.default_rng(self._rng).integers(2**63))
             count, subset = self._draws, partial(_drawn, seed, n, d)
         units = Units(range(count), compose(partial(_names, sample.index()), subset))
+        scheme = f"leaving out {d:,} row{'s' * (d > 1)} at a time"
         design = Design(
-            repr(self),
+            scheme,
             "subset",
             n,
             min(n, count) - 1,

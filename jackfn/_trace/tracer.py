@@ -31,7 +31,7 @@ _CALLS_PER_PASS = 5  # with its checks
 def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array, twins: Twins) -> Array:
     """The table of replicates, with a row for each. Raises `TraceError` if the loop must run."""
     if plan.owners is None and not plan.pieces:
-        raise TraceError(f"{plan.design.scheme} does more than split the rows into units")
+        raise TraceError("its scheme does more than split the rows into units")
     warm_allocator()
     calls = len(plan.design.units) if loop.options.engine == "auto" else math.inf
     by_rules = partial(

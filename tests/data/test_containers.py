@@ -117,6 +117,7 @@ SCHEMES = [
 
 
 @pytest.mark.parametrize("name", CONTAINERS)
+@pytest.mark.filterwarnings("ignore:The statistic depends on the sizes of the strata")
 def test_every_container_scheme_and_engine(name):
     make, numbers, traces = CONTAINERS[name]
     data, kinds = make(), set()

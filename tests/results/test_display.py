@@ -47,7 +47,7 @@ def test_text():
 def test_long_results_are_cut():
     result = jackknife(lambda x: {"a": x.mean() * np.ones((1000, 1000)), "b": x.var()})(X)
     lines = repr(result).splitlines()
-    assert len(lines) == 15 and "999,989 more" in lines[8]
+    assert len(lines) == 16 and "999,989 more" in lines[8]
     assert [lines[2][:7], lines[-1][:2]] == ["a[0, 0]", "b "]
 
 
@@ -60,7 +60,7 @@ def test_few_values_suggest_a_diagnosis(rng):
 def test_labels_stay_text(hostile):
     html = hostile._repr_html_()
     assert "<script>" not in html and "&lt;script&gt;" in html
-    assert len(repr(hostile).splitlines()) == 5
+    assert len(repr(hostile).splitlines()) == 6
 
 
 def test_to_frame(hostile):

@@ -172,6 +172,7 @@ def test_acceleration_is_that_of_scipys_bca(rng):
 @pytest.mark.parametrize(
     "delete", [None, by_block(size=4), by_subset(2), by_stratum(list("aaabbb"))]
 )
+@pytest.mark.filterwarnings("ignore:The statistic depends on the sizes of the strata")
 def test_map_equals_the_jackknife_of_the_composition(delete):
     mapped = jackknife(lambda z: Pair(z.mean(), z.std()), delete=delete)(Z).map(lambda p: p.b / p.a)
     direct = jackknife(lambda z: z.std() / z.mean(), delete=delete)(Z)

@@ -54,7 +54,7 @@ def assert_same(a, b, members=MEMBERS):
 def test_units_of_one_row_equal_rows(delete, mse):
     result = jackknife(moments, delete=pickle.loads(pickle.dumps(delete)), mse=mse)(Z)
     assert_same(pickle.loads(pickle.dumps(result)), jackknife(moments, mse=mse)(Z))
-    assert repr(delete) in repr(result)
+    assert "leaving out" in repr(result) and "by_" not in repr(result)
 
 
 def test_mse_centres_on_the_estimate():
@@ -204,5 +204,5 @@ def test_jk1_of_r_survey():
         "w": np.full(10, 10),
         "psu": np.arange(10) // 2,
     }
-    total = jack_se(lambda d: d["w"] @ d["y"], delete=by_stratum(np.zeros(10), "psu", weights="w"))
+    total = jack_se(lambda d: d["w"] @ d["y"], delete=by_stratum(None, "psu", weights="w"))
     assert total(d) == approx(66.332496)

@@ -1,34 +1,20 @@
-"""Leaving out a cluster, or a run of consecutive rows."""
+"""Leaving out a run of consecutive rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 
 from jackfn._base.errors import check_count, check_flag
 from jackfn._base.types import Array, Call, Places
-from jackfn._data.containers import is_collection
-from jackfn._data.sample import Sample, sample_of
-from jackfn._schemes.design import Design, Stratum, Units, named
-from jackfn._schemes.labels import factorize, freeze, others
-from jackfn._schemes.scheme import Plan, Scheme, require_two
+from jackfn._data.sample import Sample
+from jackfn._schemes.clusters import partition, weighted_by
+from jackfn._schemes.design import Design, Stratum, Units
+from jackfn._schemes.scheme import Plan, Scheme
 
-
-def by_group(labels: Any, *, weighted: bool = False) -> Scheme:
-    """Leave out one cluster at a time.
-
-    `labels` has one label per row, or names a column of the first argument. By default all
-    clusters count alike, as in Stata and R; `weighted=True` allows for unequal sizes.
-
-    >>> from jackfn import jack_se
-    >>> round(jack_se(np.mean, delete=by_group(list("aabbcc")))([1, 3, 2, 6, 4, 8]), 4)
-    1.1547
-    """
-    check_flag("weighted", weighted)
-    return ByGroup(freeze(labels), weighted)
+_UNEQUAL = "Independent series, such as two chains, take delete=by_sample(by_block(...))"
 
 
 def by_block(size: int | None = None, *, count: int | None = None, overlap: bool = False) -> Scheme:
@@ -53,37 +39,20 @@ def by_block(size: int | None = None, *, count: int | None = None, overlap: bool
     return ByBlock(size, count, overlap)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ByGroup(Scheme):
-    _labels: Any
-    _weighted: bool
-
-    def _plan(self, sample: Sample) -> Plan:
-        codes, names = factorize(self._labels, sample, "by_group's labels")
-        require_two(len(names), "group", "Check the labels, or leave out single rows.")
-        sizes = np.bincount(codes)
-        design = _design(repr(self), "group", sizes, names, self._weighted, crc32(codes.data))
-        return _partition(design, sample, codes)
-
-    def _design_behind(self, index: Sequence[Any]) -> Design:
-        if not is_collection(self._labels):
-            return super()._design_behind(index)
-        return self._plan(sample_of([np.empty((len(self._labels), 0))], {}, ())).design
-
-
 @dataclass(frozen=True, repr=False)
 class ByBlock(Scheme):
     _size: int | None
     _count: int | None
     _overlap: bool
+    _suits_a_sample = True
 
     def _plan(self, sample: Sample) -> Plan:
-        design = self._design(sample.n)
+        design = self._design(sample.paired_rows(_UNEQUAL))
         if self._size is not None and self._overlap:
             without = partial(_without_window, sample, self._size)
             return Plan(design, sample.whole, without, stride=self._size)
         sizes = np.diff(self._edges(sample.n))
-        return _partition(design, sample, np.repeat(np.arange(len(sizes)), sizes))
+        return partition(design, sample, np.repeat(np.arange(len(sizes)), sizes))
 
     def _design(self, n: int) -> Design:
         if self._size is not None and self._size >= n:
@@ -94,10 +63,14 @@ class ByBlock(Scheme):
         if self._size is not None and self._overlap:
             windows = Units(range(n - self._size + 1), partial(_window, self._size))
             h = n / self._size
-            return Design(repr(self), "window", n, h - 1, windows, (Stratum(h),))
+            return Design(
+                f"leaving out windows of {self._size:,}", "window", n, h - 1, windows, (Stratum(h),)
+            )
         edges = self._edges(n)
         blocks = Units(range(len(edges) - 1), partial(_block, edges))
-        return _design(repr(self), "block", np.diff(edges), blocks, weighted=True)
+        scheme = f"blocks of {self._size:,}" if self._size else f"one of {self._count:,} blocks"
+        strata = (weighted_by(np.diff(edges)),)
+        return Design(f"leaving out {scheme}", "block", n, len(blocks) - 1, blocks, strata)
 
     def _edges(self, n: int) -> Array:
         if self._count is None:
@@ -110,23 +83,6 @@ class ByBlock(Scheme):
     def _design_behind(self, index: Sequence[Any]) -> Design:
         size, count = self._size or 1, len(index)
         return self._design(count + size - 1 if self._overlap else (self._count or count) * size)
-
-
-def _design(
-    scheme: str, noun: str, sizes: Array, names: Sequence[Any], weighted: bool, membership: int = 0
-) -> Design:
-    n, count = int(sizes.sum()), len(sizes)
-    stratum = Stratum(n / sizes, mean_weights=sizes) if weighted else Stratum(count)
-    return Design(scheme, noun, n, count - 1, named(names), (stratum,), membership)
-
-
-def _partition(design: Design, sample: Sample, codes: Array) -> Plan:
-    without = partial(_without_group, sample, codes)
-    return Plan(design, sample.whole, without, dict.fromkeys(sample.parts, codes))
-
-
-def _without_group(sample: Sample, codes: Array, groups: Places) -> Call:
-    return sample.take(others(codes, groups))
 
 
 def _without_window(sample: Sample, size: int, starts: Places) -> Call:

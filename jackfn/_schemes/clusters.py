@@ -1,0 +1,162 @@
+"""Leaving out a cluster, of one set of labels or of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from jackfn._base.errors import check_flag
+from jackfn._base.types import Array, Call, Places
+from jackfn._data.containers import is_collection
+from jackfn._data.distinct import joint_codes
+from jackfn._data.sample import Sample, sample_of
+from jackfn._schemes.design import Design, Stratum, Units, named
+from jackfn._schemes.labels import factorize, freeze, others, per_row_floats, unit_name
+from jackfn._schemes.scheme import Plan, Scheme, Split, brief, require_two
+
+_UNEQUAL = (
+    "Independent samples take delete=by_sample(by_group(a), by_group(b)). If they share their groups, "
+    "as galaxies and randoms share sky patches, stack them in one table with a column that flags "
+    "each row's sample, so that a group leaves both at once"
+)
+
+
+def by_group(labels: Any, *more: Any, weighted: bool = False, sizes: Any = None) -> Scheme:
+    """Leave out one cluster at a time.
+
+    `labels` has one label per row, or names a column of the first argument. By default all
+    clusters count alike, as in Stata and R; `weighted=True` allows for unequal sizes, and so does
+    `sizes`, the number of observations that each row stands for (values, or a column).
+
+    With `more` sets of labels the clusters are multi-way: the variance is V_a + V_b - V_ab, and a
+    unit is named (a, None), (None, b) or (a, b).
+
+    >>> from jackfn import jack_se
+    >>> round(jack_se(np.mean, delete=by_group(list("aabbcc")))([1, 3, 2, 6, 4, 8]), 4)
+    1.1547
+    """
+    check_flag("weighted", weighted)
+    if any(isinstance(way, bool) for way in more):
+        raise TypeError("Give weighted= by keyword; further arguments are further sets of labels.")
+    return ByGroup(tuple(map(freeze, (labels, *more))), weighted, freeze(sizes))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ByGroup(Scheme):
+    _ways: tuple[Any, ...]
+    _weighted: bool
+    _sizes: Any
+
+    @property
+    def _suits_a_sample(self) -> bool:
+        return len(self._ways) == 1
+
+    def __repr__(self) -> str:
+        options = ["weighted=True"] * self._weighted
+        options += [] if self._sizes is None else [f"sizes={brief(self._sizes)}"]
+        return f"by_group({', '.join([*map(brief, self._ways), *options])})"
+
+    def _plan(self, sample: Sample) -> Plan:
+        n = sample.paired_rows(_UNEQUAL)
+        ways = [factorize(labels, sample, "by_group's labels") for labels in self._ways]
+        for _, names in ways:
+            require_two(len(names), "group", "Check the labels, or leave out single rows.")
+        nouns = dict.fromkeys(unit_name(labels, "group") for labels in self._ways)
+        scheme = f"leaving out one {' or '.join(nouns)}"
+        sizes = self._row_sizes(sample)
+        if len(ways) > 1:
+            return self._multi_way(f"{scheme} ({len(ways)}-way)", sample, ways, sizes)
+        [(codes, names)] = ways
+        strata = (self._stratum(codes, sizes),)
+        design = Design(scheme, "group", n, len(names) - 1, named(names), strata, crc32(codes.data))
+        return partition(design, sample, codes)
+
+    def _row_sizes(self, sample: Sample) -> Array | None:
+        if self._sizes is None:
+            return None
+        sizes = per_row_floats(self._sizes, sample, "by_group's sizes")
+        if not (np.isfinite(sizes) & (sizes > 0)).all():
+            raise ValueError("by_group's sizes must be finite and above 0; drop the empty rows.")
+        return sizes
+
+    def _stratum(self, codes: Array, row_sizes: Array | None) -> Stratum:
+        sizes = np.bincount(codes, row_sizes)
+        return (
+            weighted_by(sizes) if self._weighted or row_sizes is not None else Stratum(len(sizes))
+        )
+
+    def _multi_way(
+        self,
+        scheme: str,
+        sample: Sample,
+        ways: list[tuple[Array, Sequence[Any]]],
+        sizes: Array | None,
+    ) -> Plan:
+        """By inclusion and exclusion, with a term for each set of ways that groups by all of them."""
+        sets = [c for k in range(len(ways)) for c in combinations(range(len(ways)), k + 1)]
+        terms = [joint_codes([ways[way][0] for way in chosen]) for chosen in sets]
+        edges = np.cumsum([0] + [codes.max() + 1 for codes in terms])
+        bounds = list(zip(edges.tolist(), edges[1:].tolist()))
+        strata = tuple(
+            replace(
+                self._stratum(codes, sizes), members=np.arange(*own), sign=-((-1) ** len(chosen))
+            )
+            for chosen, codes, own in zip(sets, terms, bounds)
+        )
+        some_row = np.empty(edges[-1], np.intp)
+        for codes, start in zip(terms, edges):
+            some_row[start + codes] = np.arange(sample.n)
+        units = Units(range(edges[-1]), partial(_cell, ways, sets, edges, some_row))
+        df = min(len(names) for _, names in ways) - 1
+        membership = crc32(np.concatenate(terms[: len(ways)]).data)
+        design = Design(scheme, "group", sample.n, df, units, strata, membership)
+        pieces = [
+            partial(Split, sample, dict.fromkeys(sample.parts, codes), start, stop - start)
+            for codes, (start, stop) in zip(terms, bounds)
+        ]
+        without = partial(_without_of_term, sample, terms, edges)
+        return Plan(design, sample.whole, without, pieces=pieces)
+
+    def _design_behind(self, index: Sequence[Any]) -> Design:
+        if not all(map(is_collection, self._ways)):
+            return super()._design_behind(index)
+        return self._plan(sample_of([np.empty((len(self._ways[0]), 0))], {}, ())).design
+
+
+def weighted_by(sizes: Array) -> Stratum:
+    return Stratum(sizes.sum() / sizes, mean_weights=sizes)
+
+
+def partition(design: Design, sample: Sample, codes: Array) -> Plan:
+    without = partial(without_groups, sample, codes)
+    return Plan(design, sample.whole, without, dict.fromkeys(sample.parts, codes))
+
+
+def without_groups(sample: Sample, codes: Array, groups: Places) -> Call:
+    return sample.take(others(codes, groups))
+
+
+def _term_of(edges: Array, units: Places) -> int:
+    return int(np.searchsorted(edges, np.ravel(units)[0], side="right")) - 1
+
+
+def _without_of_term(sample: Sample, terms: list[Array], edges: Array, units: Places) -> Call:
+    term = _term_of(edges, units)
+    return without_groups(sample, terms[term], units - edges[term])
+
+
+def _cell(
+    ways: list[tuple[Array, Sequence[Any]]],
+    sets: list[tuple[int, ...]],
+    edges: Array,
+    some_row: Array,
+    unit: int,
+) -> tuple[Any, ...]:
+    chosen, row = sets[_term_of(edges, unit)], some_row[unit]
+    return tuple(
+        names[codes[row]] if way in chosen else None for way, (codes, names) in enumerate(ways)
+    )

@@ -1,0 +1,119 @@
+"""Independent samples, each with its own rows, groups or blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from jackfn._base.types import Array, Call, Places
+from jackfn._data.sample import Sample
+from jackfn._schemes.design import Design, Units
+from jackfn._schemes.scheme import ByRow, Plan, Scheme, require_two
+
+
+def by_sample(*schemes: Scheme | None) -> Scheme:
+    """Treat the positional arguments as independent samples, and leave out one unit of one.
+
+    A unit is a row, unless `schemes` has one for each sample, or one for all: `by_group`, `by_block`,
+    `by_subset`, or `None` for single rows. It is named (position of the argument, unit).
+
+    >>> from jackfn import jack_se
+    >>> difference = jack_se(lambda a, b: np.mean(a) - np.mean(b), delete=by_sample())
+    >>> round(difference([1, 2, 6], [0, 1, 3, 4, 12]), 4)
+    2.6141
+    """
+    for scheme in schemes:
+        if not (scheme is None or (isinstance(scheme, Scheme) and scheme._suits_a_sample)):
+            raise TypeError(
+                "by_sample takes by_group of one set of labels, by_block, by_subset or None, not "
+                f"{scheme!r:.60}. The samples themselves go to the function that you get back."
+            )
+    return BySample(schemes)
+
+
+@dataclass(frozen=True, repr=False)
+class BySample(Scheme):
+    _schemes: tuple[Scheme | None, ...]
+
+    def __repr__(self) -> str:
+        return f"by_sample({', '.join(map(repr, self._schemes))})"
+
+    def _plan(self, sample: Sample) -> Plan:
+        plans = self._plans(sample)
+        designs = [plan.design for plan in plans.values()]
+        edges = np.cumsum([0] + [len(design.units) for design in designs])
+        strata = tuple(
+            replace(design.strata[0], members=np.arange(start, stop), df=design.df)
+            for design, start, stop in zip(designs, edges, edges[1:])
+        )
+        [noun, *others] = {design.noun for design in designs}
+        noun = "unit" if others else noun
+        design = Design(
+            f"leaving out one {noun} of one sample",
+            f"(sample, {noun}) pair",
+            sum(design.n for design in designs),
+            None,
+            Units(range(edges[-1]), partial(_unit, list(plans), designs, edges)),
+            strata,
+            crc32(repr([design.membership for design in designs]).encode()),
+            drawn=any(design.drawn for design in designs),
+        )
+        return Plan(
+            design,
+            sample.whole,
+            partial(_without, sample, plans, edges),
+            _owners(plans, edges),
+            stride=int(all(plan.stride == 1 for plan in plans.values())),
+            paired=False,
+        )
+
+    def _plans(self, sample: Sample) -> dict[int | str, Plan]:
+        """Each sample's own plan, as if it were the only argument."""
+        count = len(sample.parts)
+        if not all(isinstance(key, int) for key in sample.parts):
+            raise ValueError(
+                "by_sample() cannot tell which sample a per_row keyword belongs to. "
+                "Make it a column of that sample."
+            )
+        if len(self._schemes) not in (0, 1, count):
+            raise ValueError(
+                f"by_sample has {len(self._schemes)} schemes for {count} sample{'s' * (count > 1)}. "
+                "Give one for each, with None for single rows, or one for all."
+            )
+        for part in sample.parts.values():
+            require_two(part.n, "row", "That holds for each sample; pass a constant by keyword.")
+        schemes = cycle(self._schemes or [None])
+        return {
+            key: (scheme or ByRow())._plan(Sample({key: part}, sample.args, {}, sample.along))
+            for (key, part), scheme in zip(sample.parts.items(), schemes)
+        }
+
+
+def _owners(plans: dict[int | str, Plan], edges: Array) -> dict[int | str, Array] | None:
+    owners = {}
+    for (key, plan), start in zip(plans.items(), edges):
+        if plan.owners is None:
+            return None
+        own = plan.owners[key]
+        owners[key] = start + (np.arange(plan.design.n) if own is None else own)
+    return owners
+
+
+def _unit(
+    keys: Sequence[Any], designs: Sequence[Design], edges: Array, unit: int
+) -> tuple[Any, Any]:
+    place = int(np.searchsorted(edges, unit, side="right")) - 1
+    return keys[place], designs[place].units[unit - edges[place]]
+
+
+def _without(sample: Sample, plans: dict[Any, Plan], edges: Array, units: Places) -> Call:
+    data, units = {}, np.ravel(units)
+    for (key, plan), start, stop in zip(plans.items(), edges, edges[1:]):
+        own = units[(start <= units) & (units < stop)] - start
+        args, _ = plan.without(own if len(own) > 1 else int(own[0])) if len(own) else plan.whole()
+        data[key] = args[key]
+    return sample.call(data)
