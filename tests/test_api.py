@@ -80,7 +80,10 @@ def test_what_it_returns():
             "estimate acceleration n df units failed engine engine_reason ci map to_frame plot"
         ).split()
     }
-    assert signature(result.ci) == "(level=0.95, *, center='estimate', dist='t', transform=None)"
+    assert (
+        signature(result.ci)
+        == "(level=0.95, *, center='estimate', dist='t', transform=None, bootstrap=None)"
+    )
     assert signature(result.plot) == "(kind='influence', ax=None)"
     assert result.ci()._fields == ("low", "high")
     assert public(jackfn.jack_me(np.mean)) == {*PLAIN, "ci", "jackknife"}

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array, is_a, is_pandas
-from jackfn._data.labelling import ROWS_PER_UNIT
+from jackfn._data.labelling import NO_LABELS, ROWS_PER_UNIT
 from jackfn._data.numeric import Mismatch, numbers
 from jackfn._data.structure import (
     Branch,
     Layout,
+    Leaf,
     Stacked,
     kind_of,
     layout_of,
@@ -59,3 +60,22 @@ def _first(values: Any) -> Layout:
     if rows and values.index.nlevels == 2 and len(values) % rows == 0:
         return layout_of(values.iloc[:rows].droplevel(0))
     return layout_of(values.iloc[0].rename(None))
+
+
+def tabulate_as(layout: Layout, values: Any) -> Array:
+    """The table of bootstrap values, which have this layout or are its bare numbers."""
+    own, table = tabulate(values)
+    shapes = getattr(layout, "shape", None), (layout.size,)
+    if not (isinstance(own, Leaf) and own.labels is NO_LABELS and own.shape in shapes):
+        try:
+            table = np.array([layout.flatten(own.build(row)) for row in table])
+        except Mismatch as mismatch:
+            raise ValueError(
+                "A bootstrap value {}, but the estimate {}. Stack them on the first axis; SciPy's "
+                "bootstrap_distribution needs np.moveaxis(values, -1, 0).".format(*mismatch.args)
+            ) from None
+    if len(table) < 2 or not np.isfinite(table).all() or table.dtype.kind == "c":
+        raise ValueError(
+            "bootstrap needs at least two values, all finite and real; drop the others."
+        )
+    return table

@@ -123,6 +123,15 @@ class Estimates:
         return self.design.contributions(self.table, self.centre, self.mse)
 
     @property
+    @quietly
+    def clearly_varies(self) -> bool:
+        """Whether a few replicates show, without a pass over all, that an error is not lost."""
+        stratum = self.design.strata[0]
+        some = self.table[:32] if stratum.members is None else self.table[stratum.members[:32]]
+        rounding = self.epsilon * np.abs(self.centre) * math.sqrt(len(self.table))
+        return stratum.correction > 1e-3 and bool((np.abs(some - some[0]) > 1e3 * rounding).any())
+
+    @property
     def lost_in_rounding(self) -> Array:
         """The components whose error is no more than rounding the replicates would give."""
         rounding = 2 * self.epsilon * np.abs(self.centre) * np.sqrt(self.design.gain)
@@ -190,6 +199,26 @@ class Estimates:
                     "The interval reaches beyond the range on which the transform can be undone. "
                     "Use another transform, or a lower level."
                 )
+        return low, high
+
+    def bca(self, level: float, values: Array) -> tuple[Array, Array]:
+        """Efron's interval, from bootstrap `values` with a row for each resample."""
+        from scipy.special import ndtr, ndtri
+
+        # Ties with the estimate count a half.
+        shift = ndtri(
+            ((values < self.estimate).mean(axis=0) + (values <= self.estimate).mean(axis=0)) / 2
+        )
+        with np.errstate(all="ignore"):
+            z = shift + critical_value(level) * np.array([[-1], [1]])
+            room = 1 - self.acceleration * z
+            shares = np.where(room > 0, ndtr(shift + z / room), np.nan)
+        low, high = np.transpose(
+            [
+                np.quantile(column, own) if np.isfinite(own).all() else own * np.nan
+                for column, own in zip(values.T, shares.T)
+            ]
+        )
         return low, high
 
     def require_real(self, what: str) -> None:

@@ -1,6 +1,6 @@
 """`JackknifeResult`: the flat numbers, handed out in the structure of the statistic."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -9,26 +9,31 @@ import numpy as np
 
 from jackfn._base.errors import listing, warn
 from jackfn._base.types import Array, Call, Function, Transform, read_only
-from jackfn._data.structure import Layout, Leaf, layout_of, square
+from jackfn._data.structure import Branch, Layout, Leaf, layout_of, square
+from jackfn._data.tabulation import tabulate_as
 from jackfn._loop.options import Options
 from jackfn._loop.real_calls import Loop
-from jackfn._results import plots
+from jackfn._results import arithmetic, plots
 from jackfn._results.estimates import Estimates, require_table
 from jackfn._results.failures import settle
 from jackfn._results.intervals import Interval, check_interval
-from jackfn._results.summary import Summary
+from jackfn._results.operators import LikeANumber
+from jackfn._results.remarks import notes, warnings_on_error
+from jackfn._results.summary import Summary, plus_minus
 from jackfn._schemes.design import Design, Units, named
+from jackfn._trace.core import is_elementwise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JackknifeResult:
+class JackknifeResult(LikeANumber):
     """Everything that one pass of the jackknife gives. It keeps neither data nor statistic.
 
     Get one from `jackknife`, `combine` or `from_replicates`. Members are computed when first asked
-    for, and have the structure and labels of the statistic's value.
+    for, and have the structure and labels of the statistic's value. Arithmetic, NumPy's functions
+    and indexes give the result for that function of the statistic.
 
     >>> from jackfn import jackknife
     >>> result = jackknife(np.mean)([1, 2, 4, 9])
@@ -38,6 +43,8 @@ class JackknifeResult:
     Jackknife of 4 rows, leaving out one row: 4 replicates by loop
            estimate  bias    SE     95% interval
     value         4     0  1.78  [-1.663, 9.663]
+    >>> f"{np.log(2 * result):.2f}"
+    '2.08 ± 0.52'
     """
 
     _numbers: Estimates
@@ -130,6 +137,7 @@ class JackknifeResult:
         center: str = "estimate",
         dist: str = "t",
         transform: Transform | None = None,
+        bootstrap: Any = None,
     ) -> Interval:
         """The interval `(low, high)`: the centre, less and plus a quantile times the error.
 
@@ -137,12 +145,21 @@ class JackknifeResult:
         `transform` ("log", "logit", "fisher" or a pair of inverse functions) builds the interval on
         another scale, which keeps it within the range of the statistic.
 
+        With `bootstrap`, the statistic's bootstrap values stacked on a first axis, it is the BCa
+        interval from those and this result's acceleration.
+
         >>> from jackfn import datasets, jackknife
         >>> result = jackknife(lambda d: np.corrcoef(d.T)[0, 1])(datasets.law())
         >>> np.round(result.ci(transform="fisher"), 3)
         array([0.091, 0.963])
         """
         check_interval(level, center, dist, transform)
+        if bootstrap is not None:
+            if (center, dist, transform) != ("estimate", "t", None):
+                raise ValueError(
+                    "A BCa interval takes no center, dist or transform; leave them out."
+                )
+            return Interval(*map(self._layout.build, self._bca(level, bootstrap)))
         numbers = self._for_bias() if center == "average" else self._numbers
         ends = numbers.interval(level, center, dist, transform)
         return Interval(*map(self._layout.build, ends))
@@ -167,7 +184,7 @@ class JackknifeResult:
 
         "influence" shows the pseudo-values by unit and names the extreme ones, "histogram" their
         distribution, "intervals" each component's 95% interval, and "correlation" the correlations
-        between the components. The first two draw up to six components; choose others with `map`.
+        between the components. The first two draw up to six components; choose others by index.
         """
         return plots.plot_result(kind, self._numbers, self._labels(), ax)
 
@@ -201,62 +218,71 @@ class JackknifeResult:
             f"Jackknife{size}, {design.scheme}: {len(design.units):,} replicates by {self.engine}"
         )
         columns = {"estimate": estimate, "bias": bias, "se": numbers.se, "low": low, "high": high}
-        return Summary(title, self._labels(), columns, list(self._notes()))
-
-    def _notes(self) -> Iterable[str]:
-        table = self._numbers.table
-        if len(self._failed):
-            yield f"{len(self._failed):,} failed; see .failed."
-        if self._numbers.given is None:
-            yield "No estimate was given, so there is no bias or interval."
-        elif self._numbers.has_bias and self._numbers.noise_in_bias:
-            yield self._numbers.noise_in_bias
-        elif self._numbers.has_bias and self._numbers.large_bias.any():
-            yield "The bias is larger than the error; jack_diagnose looks for the cause."
-        design = self._numbers.design
-        df = design.df or len(table) - len(design.strata)
-        if table.shape[1] > df:
-            yield (
-                f"With {table.shape[1]:,} components and {df:,.4g} degrees of freedom, the covariance "
-                "cannot be inverted."
-            )
-        # A few rows settle it for a smooth statistic, without sorting a million.
-        for column in table.T[:12] if len(table) > 6 else ():
-            if (
-                len(np.unique(column[:50])) <= 3
-                and 1 < len(np.unique(column)) <= 3
-                and np.isfinite(column).all()
-            ):
-                yield "The replicates take very few values; jack_diagnose tells if the jackknife suits."
-                return
+        return Summary(title, self._labels(), columns, list(notes(numbers, len(self._failed))))
 
     def _checked(self) -> "JackknifeResult":
         """This result, after a warning if its error says nothing."""
-        numbers = self._numbers
-        if numbers.design.is_multi_way and numbers.negative.any():
-            which = self._labels().take(np.flatnonzero(numbers.negative))
-            warn(
-                f"The multi-way variance{f' of {listing(which)}' * (self._layout.size > 1)} is negative, "
-                "so the error is NaN. That happens when a way has few groups, or little effect. "
-                "Cluster by each way alone, and report the larger error."
-            )
-        if numbers.lost_in_rounding.all():
-            if all(stratum.correction == 0 for stratum in numbers.design.strata):
-                why = "is zero, because the whole population was sampled."
-            elif numbers.se.any():
-                why = (
-                    "is lost in rounding: the replicates differ only in their last digits. The "
-                    "statistic may be constant, or work in float32; if the data have a large "
-                    "offset, subtract it first."
-                )
-            else:
-                why = (
-                    "is zero, because no deletion changes the statistic. For a median or quantile "
-                    "of tied data try delete=by_subset(d); for data with a large offset, which "
-                    "hides changes in rounding, subtract it first."
-                )
-            warn(f"The standard error {why}")
+        for message in warnings_on_error(self._numbers, self._labels()):
+            warn(message)
         return self
+
+    def _bca(self, level: float, bootstrap: Any) -> tuple[Array, Array]:
+        self._numbers.require_real("An interval")
+        low, high = self._numbers.bca(level, tabulate_as(self._layout, bootstrap))
+        if len(lost := np.flatnonzero(np.isnan(low))):
+            warn(
+                f"The BCa interval of {listing(self._labels().take(lost))} is NaN: the replicates do "
+                "not vary, or the estimate lies outside its bootstrap values or too far out in them. "
+                "Check that both are of the same statistic, and use more resamples."
+            )
+        return low, high
+
+    def __format__(self, spec: str) -> str:
+        """`f"{result:.2f}"` is the estimate and its error, as in 4.00 ± 1.78."""
+        if not spec:
+            return repr(self)
+        return plus_minus(spec, self._layout, self._numbers.estimate, self._numbers.se)
+
+    def __getitem__(self, key: Any) -> "JackknifeResult":
+        """The result for a part of the statistic: `result[1:]`, or `fit["slope"]`."""
+
+        def at_once(layout: Layout, centre: Array) -> Array | None:
+            return arithmetic.indexed(self._operand, key, self._numbers.centre, centre)
+
+        return _derived(lambda value: arithmetic.item(value, key), [self], at_once)
+
+    @property
+    def _operand(self) -> arithmetic.Operand:
+        return arithmetic.Operand(self._layout, self._numbers.table)
+
+    def _apply(
+        self, op: Function, args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> "JackknifeResult":
+        results = [leaf for arg in (*args, *kwargs.values()) for leaf in _results_in(arg)]
+        if any(isinstance(result._layout, Branch) for result in results):
+            raise TypeError(
+                "This result is a tuple, dict or record of values, which has no arithmetic. "
+                "Pick one first, as in result[0] or result['slope'], or use map."
+            )
+
+        def g(*values: Any) -> Any:
+            each = iter(values)
+            given, options = (
+                _with_values(args, each),
+                {k: _with_values(v, each) for k, v in kwargs.items()},
+            )
+            return op(*given, **options)
+
+        def at_once(layout: Layout, _: Array) -> Array | None:
+            operands = [arg._operand if isinstance(arg, JackknifeResult) else arg for arg in args]
+            if kwargs or sum(isinstance(arg, JackknifeResult) for arg in args) < len(results):
+                return None
+            if is_elementwise(op):
+                return arithmetic.elementwise(op, operands, layout)
+            is_linear = op in arithmetic.LINEAR and len(results) == 1
+            return arithmetic.linear(g, results[0]._operand, layout) if is_linear else None
+
+        return _derived(g, results, at_once)
 
 
 def conclude(
@@ -289,6 +315,15 @@ def combine(g: Function, /, *results: JackknifeResult) -> JackknifeResult:
     """
     if not (callable(g) and results and all(isinstance(r, JackknifeResult) for r in results)):
         raise TypeError("Give a function and then results of jackknife: combine(g, a, b).")
+    return _derived(g, results, lambda *_: None)
+
+
+def _derived(
+    g: Function,
+    results: Sequence[JackknifeResult],
+    at_once: Callable[[Layout, Array], Array | None],
+) -> JackknifeResult:
+    """`at_once` is given the layout and numbers of g's value, and may know the whole new table."""
     first = results[0]
     design = first._numbers.design
     for other in results[1:]:
@@ -305,7 +340,9 @@ def combine(g: Function, /, *results: JackknifeResult) -> JackknifeResult:
     layout = layout_of(value)
     estimate = layout.flatten(value)
     require_table(len(design.units), estimate)
-    table = Loop(g, partial(_replicates_of, results), layout, design, options).run(estimate.dtype)
+    if (table := at_once(layout, estimate)) is None:
+        loop = Loop(g, partial(_replicates_of, results), layout, design, options)
+        table = loop.run(estimate.dtype)
     known = all(result._numbers.given is not None for result in results)
     source = next((result for result in results if result.engine == "loop"), first)
     engine = source.engine, source.engine_reason
@@ -313,6 +350,19 @@ def combine(g: Function, /, *results: JackknifeResult) -> JackknifeResult:
     if options.on_failure == "omit" and len(first._failed):
         result = replace(result, _failed=named(first.failed + result.failed))
     return result._checked()
+
+
+def _results_in(value: Any) -> list[JackknifeResult]:
+    if isinstance(value, list | tuple):
+        return [result for item in value for result in _results_in(item)]
+    return [value] if isinstance(value, JackknifeResult) else []
+
+
+def _with_values(value: Any, values: Iterator[Any]) -> Any:
+    """The same, with the next of `values` in the place of each result."""
+    if type(value) in (list, tuple):
+        return type(value)([_with_values(item, values) for item in value])
+    return next(values) if isinstance(value, JackknifeResult) else value
 
 
 def _replicates_of(results: Iterable[JackknifeResult], unit: int) -> Call:

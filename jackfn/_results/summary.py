@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from jackfn._base.types import Array
+from jackfn._data.labelling import NO_LABELS
+from jackfn._data.structure import Layout, Leaf
 
 _MAX_ROWS = 12
 _MAX_LABEL = 32
@@ -95,3 +99,17 @@ def _formatter(estimate: complex, se: float) -> Callable[[complex], str]:
 def _as_text(text: str) -> str:
     # Notebooks typeset whatever stands between two dollar signs in one element.
     return escape(text).replace("$", "<span>$</span>")
+
+
+def plus_minus(spec: str, layout: Layout, estimate: Array, se: Array) -> str:
+    """Each component and its error, both in the format `spec`."""
+    cells = [
+        f"{a:{spec}} ± {format(b, spec).strip(' +')}"
+        for a, b in zip(estimate.tolist(), se.tolist())
+    ]
+    if not isinstance(layout, Leaf) or (
+        layout.shape and layout.without_units().labels is not NO_LABELS
+    ):
+        return ", ".join(f"{layout.label(k)}: {cell}" for k, cell in enumerate(cells))
+    text = np.array2string(np.reshape(cells, layout.shape), separator=", ", formatter={"all": str})
+    return f"{text} {getattr(layout.labels, 'unit', '')}".rstrip(" ")

@@ -7,6 +7,7 @@ the weighted mean of (u - bias)^2 / (h - 1). Strata add up, each with its sign.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from types import EllipsisType
 from typing import Any
 
@@ -138,7 +139,7 @@ class Design:
                 for ours, theirs in zip(self.strata, other.strata)
                 for name, value in vars(ours).items()
             )
-            and tuple(self.units) == tuple(other.units)
+            and (_alike(self.units, other.units) or tuple(self.units) == tuple(other.units))
         )
 
     def _shifts(self, table: Array, estimate: Array) -> Iterator[tuple[Stratum, Array]]:
@@ -231,6 +232,25 @@ class Design:
             second += stratum.sign * stratum.mean(u**2 / h)
             third -= stratum.sign * stratum.mean(u**3 / h**2)
         return third / (6 * second**1.5)
+
+
+def _alike(a: Any, b: Any) -> bool:
+    """Whether two sets of names are made in the same way, which spares making a million of them."""
+    if a is b or type(a) is not type(b):
+        return a is b
+    if isinstance(a, Units):
+        return _alike((a.places, a.name), (b.places, b.name))
+    if isinstance(a, partial):
+        return a.func is b.func and _alike(a.args, b.args)
+    if isinstance(a, tuple | list) and len(a) < 10:
+        return len(a) == len(b) and all(map(_alike, a, b))
+    if isinstance(a, Design):
+        return _alike(a.units, b.units)
+    if hasattr(a, "__self__"):
+        return _alike(a.__self__, b.__self__)
+    if isinstance(a, np.ndarray):
+        return np.array_equal(a, b)
+    return bool(a.equals(b) if hasattr(a, "equals") else a == b)
 
 
 def outer_sum(rows: Array, weights: float | Array) -> Array:

@@ -48,7 +48,7 @@ def test_long_results_are_cut():
     result = jackknife(lambda x: {"a": x.mean() * np.ones((1000, 1000)), "b": x.var()})(X)
     lines = repr(result).splitlines()
     assert len(lines) == 16 and "999,989 more" in lines[8]
-    assert [lines[2][:7], lines[-1][:2]] == ["a[0, 0]", "b "]
+    assert [lines[2][:7], lines[-2][:2]] == ["a[0, 0]", "b "]
 
 
 def test_few_values_suggest_a_diagnosis(rng):

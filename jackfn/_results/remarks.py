@@ -1,0 +1,65 @@
+"""What a result has to say about itself: warnings about its error, and notes under its table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jackfn._base.errors import listing
+from jackfn._base.types import Array
+from jackfn._results.estimates import Estimates
+from jackfn._schemes.design import Units
+
+
+def warnings_on_error(numbers: Estimates, labels: Units) -> Iterator[str]:
+    if numbers.design.is_multi_way:
+        if len(negative := np.flatnonzero(numbers.negative)):
+            which = f" of {listing(labels.take(negative))}" * (len(labels) > 1)
+            yield (
+                f"The multi-way variance{which} is negative, so the error is NaN. That happens when "
+                "a way has few groups, or little effect. Cluster by each way alone, and report the "
+                "larger error."
+            )
+    elif numbers.clearly_varies:
+        return
+    if not numbers.lost_in_rounding.all():
+        return
+    if all(stratum.correction == 0 for stratum in numbers.design.strata):
+        yield "The standard error is zero, because the whole population was sampled."
+    elif numbers.se.any():
+        yield (
+            "The standard error is lost in rounding: the replicates differ only in their last "
+            "digits. The statistic may be constant, or work in float32; if the data have a large "
+            "offset, subtract it first."
+        )
+    else:
+        yield (
+            "The standard error is zero, because no deletion changes the statistic. For a median or "
+            "quantile of tied data try delete=by_subset(d); for data with a large offset, which "
+            "hides changes in rounding, subtract it first."
+        )
+
+
+def notes(numbers: Estimates, failed: int) -> Iterator[str]:
+    table, design = numbers.table, numbers.design
+    if failed:
+        yield f"{failed:,} failed; see .failed."
+    if numbers.given is None:
+        yield "No estimate was given, so there is no bias or interval."
+    elif numbers.has_bias and numbers.noise_in_bias:
+        yield numbers.noise_in_bias
+    elif numbers.has_bias and numbers.large_bias.any():
+        yield "The bias is larger than the error; jack_diagnose looks for the cause."
+    df = design.df or len(table) - len(design.strata)
+    if table.shape[1] > df:
+        yield (
+            f"With {table.shape[1]:,} components and {df:,.4g} degrees of freedom, the covariance "
+            "cannot be inverted."
+        )
+    if len(table) > 6 and any(map(_takes_few_values, table.T[:12])):
+        yield "The replicates take very few values; jack_diagnose tells if the jackknife suits."
+
+
+def _takes_few_values(column: Array) -> bool:
+    # A few rows settle it for a smooth statistic, without sorting a million.
+    few = len(np.unique(column[:50])) <= 3 and 1 < len(np.unique(column)) <= 3
+    return few and bool(np.isfinite(column).all())
