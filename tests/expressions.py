@@ -208,9 +208,11 @@ def within_rounding(found, expected, loop, columns, amplified, rng):
 if __name__ == "__main__":
     count, first = [*map(int, sys.argv[1:]), 0][:2]
     tally = Counter()
-    with patch("jackfn._trace.checks.spot_check"):
-        for seed in range(first, first + count):
-            tally[found := outcome(*case(seed))] += 1
-            if found == "wrong":
-                print(case(seed), flush=True)
+    for seed in range(first, first + count):
+        with patch("jackfn._trace.checks.spot_check"):
+            found = outcome(*case(seed))
+        if found == "wrong":
+            found = "wrong" if outcome(*case(seed)) == "wrong" else "stopped by the checks"
+            print(found, case(seed), flush=True)
+        tally[found] += 1
     print(f"pandas {pd.__version__}: {dict(tally)}")

@@ -100,5 +100,7 @@ def doubt_unsteady(
 
 
 def _moved(found: Array, result: Array, spread: Array) -> bool:
+    if found.shape != result.shape:
+        return True
     close = np.abs(found - result) <= 1e-3 * spread + 1e-9 * np.abs(result)
     return not (close | (found == result) | (np.isnan(found) & np.isnan(result))).all()

@@ -16,6 +16,7 @@ from jackfn._trace.terms import has_rows, mapped
 # Subtracting a part that is at most this share of the whole loses at most one bit.
 MAX_SHARE = 0.5
 _MAX_CANCELLATION = 16
+_NOTHING_LEFT = 1e-11
 _BLOCK = 2**15
 _NOT_FINITE = (np.isnan, np.isposinf, np.isneginf)
 
@@ -51,19 +52,26 @@ class Total:
             raise NoRule("a sum overflows")
         return list(zip(_NOT_FINITE, counts))
 
-    def doubt_large(self, chunk: Chunk, amounts: Array) -> None:
-        """Doubt the units whose amounts are too large a share of the sum to be subtracted."""
+    def doubt_large(self, chunk: Chunk, amounts: Array) -> bool:
+        """Doubt the units whose amounts are too large a share of the sum to be subtracted.
+
+        Tells whether any is at least near the sum itself.
+        """
         amounts = np.abs(amounts) if amounts.dtype.kind == "c" else amounts
         largest = np.maximum(np.maximum.reduce(amounts, -1), -np.minimum.reduce(amounts, -1))
-        if not (largest <= MAX_SHARE * abs(self.total)).all():  # the usual case needs no mass
-            chunk.doubt(np.abs(amounts) > MAX_SHARE * self.mass)
+        if (largest <= MAX_SHARE * abs(self.total)).all():  # the usual case needs no mass
+            return False
+        chunk.doubt(np.abs(amounts) > MAX_SHARE * self.mass)
+        return True
 
     def without(self, chunk: Chunk) -> Array:
         collect, part, total = self.owners.collect, self.part, self.total[..., None]
         own = collect(chunk, part)
         if total.dtype.kind in "fc":
             single = self.owners.single
-            self.doubt_large(chunk, own if single else collect(chunk, lambda r: np.abs(part(r))))
+            amounts = own if single else collect(chunk, lambda rows: np.abs(part(rows)))
+            if self.doubt_large(chunk, amounts) and not self.exact:
+                chunk.doubt(np.abs(total - own) < _NOTHING_LEFT * np.abs(own))  # but rounding
         if not self.faults:
             return np.asarray(total - own)
         # A sum stays NaN or infinite, except without a unit that holds every NaN or infinity.

@@ -45,8 +45,12 @@ class TwinCalls:
         session.calling.append(twin.name)
         try:
             # In replay the real function serves for reduced values, whose numbers are at hand.
-            needed = has_rows or (proxies and (session.tape is None or twin.real is isinstance))
+            needed = has_rows or (
+                proxies and (session.tape is None or twin.real in (isinstance, len))
+            )
             result = self._run(twin, args, kwargs, has_rows) if needed else NotImplemented
+            if proxies and not needed:
+                args = tuple(session.convert(arg, twin.name) for arg in args)
             if result is NotImplemented:
                 result = twin.real(*args, **kwargs) if callable(twin.real) else twin.real[args[0]]
         except Exception as error:

@@ -20,7 +20,9 @@ def _isinstance(value: Any, kinds: Any, /) -> bool:
 def items(values: Any) -> Any:
     """What iterating gives, as an array."""
     refuse(hasattr(values, "columns"), "iterating over a frame gives the names of its columns")
-    return np.asarray(values)
+    x = np.asarray(values)
+    # A list or a Series gives Python's whole numbers, which do not wrap around.
+    return x if isinstance(values, np.ndarray) or x.dtype.kind not in "iu" else x.astype(int)
 
 
 def without_nan(values: Any) -> Any:

@@ -179,6 +179,7 @@ def _iqr(
     nan_policy: str = "propagate",
     interpolation: Any = "linear",
 ) -> Any:
+    refuse(np.asarray(x).dtype == bool, "SciPy has no quartiles of truths")
     x = _sample(x, nan_policy)
     low, high = np.percentile(x, sorted(rng), axis, method=interpolation)
     return (high - low) / _scale(scale, 2 * special.ndtri(0.75))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import main, row, table
+from scipy.linalg import hadamard
 from scipy.signal import lfilter
 
 from jackfn import (
@@ -14,6 +15,7 @@ from jackfn import (
     by_sample,
     by_stratum,
     by_subset,
+    by_weights,
     jack_ci,
     jack_predict,
     least_squares,
@@ -42,22 +44,48 @@ def median(rng):
     return np.median, [x], by_subset(40, draws=200, rng=rng), np.median, [x], 0
 
 
-def survey(rng):
-    def mean(d):
-        return d["w"] @ d["y"] / d["w"].sum()
+def weighted_mean(d):
+    return d["w"] @ d["y"] / d["w"].sum()
 
+
+def survey(rng):
     strata = np.repeat(np.arange(4), 15)
     d = {"y": 2 * strata + rng.normal(size=60), "w": 1.0 + strata}
-    return mean, [d], by_stratum(strata, weights="w"), mean, [d], 4
+    return weighted_mean, [d], by_stratum(strata, weights="w"), weighted_mean, [d], 4
+
+
+def pooled(x, first):
+    return x[first].mean() - x[~first].mean()
 
 
 def samples(rng):
-    def pooled(x, first):
-        return x[first].mean() - x[~first].mean()
-
     a, b = 3 * rng.normal(size=6), rng.normal(size=60)
     rows = [np.append(a, b), np.arange(66) < 6]
     return lambda a, b: a.mean() - b.mean(), [a, b], by_sample(), pooled, rows, 0
+
+
+def two_ways(rng):
+    firm, year = np.divmod(np.arange(900), 30)
+    x = rng.normal(size=30)[firm] + rng.normal(size=30)[year] + rng.normal(size=900)
+    return np.mean, [x], by_group(firm, year), np.mean, [x], 0
+
+
+def chains(rng):
+    def difference(a, b):
+        return a.mean() - b.mean()
+
+    a, b = (lfilter([1], [1, -0.8], rng.normal(size=n)) for n in (1500, 2400))
+    rows = [np.append(a, b), np.arange(3900) < 1500]
+    return difference, [a, b], by_sample(by_block(size=60)), pooled, rows, 0
+
+
+def half_samples(rng):
+    """Two clusters of five from each of 31 strata, with Fay's balanced replicates."""
+    cluster = np.repeat(np.arange(62), 5)
+    d = {"y": rng.normal(size=62)[cluster] + rng.normal(size=310), "w": 1.0 + cluster // 2 % 3}
+    signs = hadamard(32)[1 + cluster // 2] * (1 - 2 * (cluster % 2))[:, None]
+    delete = by_weights(d["w"][:, None] * (1 + signs / 2), "w", method="fay", rho=0.5)
+    return weighted_mean, [d], delete, weighted_mean, [d], 0
 
 
 def cells(rng):
@@ -80,6 +108,9 @@ DESIGNS = {
     "weighted mean, 4 strata of 15 | `by_stratum`": survey,
     "difference of means, 6 and 60 rows | `by_sample`": samples,
     "log odds ratio of 200 counts | `by_cell`": cells,
+    "mean of 30 firms in 30 years | `by_group(firm, year)`": two_ways,
+    "difference of two AR(1) chains, 0.8 | `by_sample(by_block(size=60))`": chains,
+    "weighted mean, 31 strata of 2 clusters | `by_weights`, Fay's method": half_samples,
 }
 
 

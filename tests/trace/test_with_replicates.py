@@ -51,6 +51,7 @@ def test_it_traces(f, data, real_calls):
 
 
 @pytest.mark.parametrize("delete", [by_sample(), by_stratum(X > 0), by_group(np.arange(60)[::-1])])
+@pytest.mark.filterwarnings("ignore:The statistic depends on the sizes of the strata")
 def test_under_schemes_that_drop_single_rows(delete, real_calls):
     def f(a, b):
         return total(a) / total(b, 2)
