@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from jackfn._base.errors import TraceError
+from jackfn._base.memory import warm_allocator
 from jackfn._base.types import Array, Function
 from jackfn._closures.premises import check_premises
 from jackfn._data.containers import is_collection
@@ -45,6 +46,7 @@ def leave_out(
 def run(f: Function, sample: Sample, plan: Plan, options: Options, needs: str) -> JackknifeResult:
     if needs == "dispersion":
         plan.design.require_one_stratum()
+    warm_allocator()
     args, kwargs = plan.whole()
     value = f(*args, **kwargs)
     layout = layout_of(value)

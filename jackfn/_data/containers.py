@@ -56,12 +56,24 @@ class _Array(Container):
         return super().without(rows)
 
 
-class _Pandas(Container):
+class PandasRows(Container):
     def take(self, rows: Array) -> Any:
         return self.data.take(rows)
 
     def whole(self) -> Any:
         return self.data.copy()
+
+    @property
+    def is_plain_frame(self) -> bool:
+        return type(self) is PandasRows and type(self.data).__name__ == "DataFrame"
+
+    def whole_with(self, name: Any, values: Array) -> Any:
+        """A copy of a plain frame with a new column. Column by column, pandas copies each only once."""
+        frame = self.data
+        columns = [values if own == name else column.copy() for own, column in frame.items()]
+        new = type(frame)(dict(enumerate(columns)), frame.index.copy(), copy=False)
+        new.columns = frame.columns.copy()
+        return new.__finalize__(frame)
 
     def index(self) -> Sequence[Any]:
         return self.data.index.copy(deep=True) if is_pandas(self.data) else range(self.n)
@@ -97,7 +109,7 @@ class _NestedRows(Container):
 
 
 @dataclass(frozen=True, eq=False)
-class NestedCells(_Pandas):
+class NestedCells(PandasRows):
     """A pandas object with containers in the cells of the columns at `places`."""
 
     places: list[int]
@@ -232,11 +244,11 @@ def _sequence(rows: list[Any] | tuple[Any, ...]) -> Container:
 def _pandas(data: Any) -> Container:
     data = widen(data)
     if not is_pandas(data):
-        return _Pandas(data, len(data))
+        return PandasRows(data, len(data))
     frame = data.to_frame() if data.ndim == 1 else data
     objects = [place for place, dtype in enumerate(frame.dtypes) if dtype == "O"]
     nested = [k for k in objects if _is_nested(frame.iloc[:, k].to_numpy())]
-    return NestedCells(data, len(data), nested) if nested else _Pandas(data, len(data))
+    return NestedCells(data, len(data), nested) if nested else PandasRows(data, len(data))
 
 
 def _like(sequence: Any, items: list[Any]) -> Any:

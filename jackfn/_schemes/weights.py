@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jackfn._base.errors import check_choice, listing
-from jackfn._base.types import Array, Call
+from jackfn._base.types import Array, Call, is_finite
 from jackfn._data.axes import Turned
-from jackfn._data.containers import is_collection
+from jackfn._data.containers import PandasRows, is_collection
 from jackfn._data.named_columns import column_names, like, with_column, without_columns
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum, named
@@ -130,9 +130,7 @@ class ByWeights(Scheme):
             sample.column(name, "by_weights", "or pass an n x R array") for name in self._names
         ]
         for name, column in zip(self._names, columns):
-            what = f"The replicate weight {name!r}"
-            if not np.isfinite(per_row_floats(column, sample, what).sum()):
-                raise ValueError(f"{what} has infinite values; correct them.")
+            _check(column, sample, f"The replicate weight {name!r}", is_own=self._columns is None)
         if self._columns is None:  # copying them all for each call would cost more than the calls
             key, others = next(iter(sample.parts)), [n for n in self._names if n != self._weights]
             sample = sample.holding({key: without_columns(sample.first.data, others)})
@@ -142,8 +140,21 @@ class ByWeights(Scheme):
         return Plan(design, partial(swapped, -1), swapped, stride=0, rescaled=True)
 
 
+def _check(column: Any, sample: Sample, what: str, is_own: bool) -> None:
+    """One quick pass settles it for a sound column of the data."""
+    values = np.asarray(column) if is_own and not np.ma.is_masked(column) else np.empty(0, object)
+    if values.dtype.kind in "iuf" and values.shape == (sample.n,) and is_finite(values[:, None]):
+        return
+    if not np.isfinite(per_row_floats(column, sample, what)).all():
+        raise ValueError(f"{what} has infinite values; correct them.")
+
+
 def _swapped(sample: Sample, name: Hashable, columns: list[Any], replicate: int) -> Call:
-    return with_weights(sample, sample.whole(), name, np.array(columns[replicate], float))
+    weights, (key, part) = np.array(columns[replicate], float), next(iter(sample.parts.items()))
+    if name not in sample.kwargs and isinstance(part, PandasRows) and part.is_plain_frame:
+        others = {own: rows.whole() for own, rows in sample.parts.items() if own != key}
+        return sample.call(others | {key: part.whole_with(name, weights)})
+    return with_weights(sample, sample.whole(), name, weights)
 
 
 def check_weights_name(weights: object) -> None:

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from jackfn._base.errors import TraceError
-from jackfn._base.memory import warm_allocator
 from jackfn._base.types import Array, is_finite, is_pandas
 from jackfn._data.sample import Sample
 from jackfn._loop.held_warnings import Held, silenced
@@ -32,7 +31,6 @@ def trace(loop: Loop, sample: Sample, plan: Plan, estimate: Array, twins: Twins)
     """The table of replicates, with a row for each. Raises `TraceError` if the loop must run."""
     if plan.owners is None and not plan.pieces:
         raise TraceError("its scheme does more than split the rows into units")
-    warm_allocator()
     calls = len(plan.design.units) if loop.options.engine == "auto" else math.inf
     by_rules = partial(
         _by_rules, loop, sample, plan, estimate, Ledger(calls, cost_of_copying(sample))
