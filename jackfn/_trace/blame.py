@@ -34,7 +34,7 @@ def blamed(why: str, operation: str, error: BaseException | None) -> tuple[str, 
         if module.startswith(TWINS):
             found = "" if frame.f_code.co_name[0] == "_" else frame.f_code.co_name, why
         elif not module.startswith(("jackfn.", "toolz.")):
-            found = _public_name(frame), "it needs real values, and has no twin"
+            found = _public_name(frame), "it needs real values, and has no twin here"
     return found
 
 

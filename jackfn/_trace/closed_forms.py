@@ -58,7 +58,7 @@ class Opaque(Member):
     def __init__(
         self, name: str, f: Function, replicates: Function, kinds: tuple[Any, ...]
     ) -> None:
-        self.name, self.called, self.__name__ = name, True, getattr(f, "__name__", name)
+        self.name, self.called, self.__name__ = name, True, name
         self.f, self.replicates, self.kinds = f, replicates, kinds
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
@@ -76,6 +76,7 @@ def _hooked(name: str, f: Callable[P, R], replicates: Function) -> Callable[P, R
             return f(*args, **kwargs)
         kinds = tuple(p._kinds if isinstance(p, ListStandIn) else None for p in proxies)
         op = ops.setdefault(kinds, Opaque(name, f, replicates, kinds))
+        op.__name__ = function.__name__
         return proxies[0]._apply(op, args, kwargs)
 
     return function

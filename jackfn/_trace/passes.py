@@ -29,10 +29,6 @@ from jackfn._trace.twin_calls import TwinCalls
 
 _MAX_THREADS = 4
 _REPLAY_TRIALS = 16
-_KEPT = (
-    "a stand-in was kept after its trace ended. The statistic keeps state between calls, which it "
-    'must not use; if it only keeps a record, give it engine="loop"'
-)
 
 
 class Mode(Enum):
@@ -105,7 +101,7 @@ class Work:
             kind = (NeedsBuffers if calls.allocated else NeedsReplay) if escaped else TraceError
             raise kind(session.stopped) from session.cause
         finally:
-            session.stopped, session.tape = _KEPT, None
+            session.end()
             trace.shared.clear()
         return trace.is_plain and not replay and not trace.guards
 

@@ -87,13 +87,32 @@ class Alias:
         return original(other) | self._real
 
 
+class _Self(Alias):
+    """A method's `self`, through which its calls of other methods are followed too."""
+
+    __slots__ = ()
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:  # for `super` and `isinstance`
+        return type(self._real)
+
+    def __len__(self) -> int:
+        return len(self._real)
+
+    def __bool__(self) -> bool:
+        return bool(self._real)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._real[index]
+
+
 def identity_of(value: object) -> Hashable:
     """A class's method is bound anew each time that it is looked up."""
     return (id(value.__func__), id(value.__self__)) if type(value) is MethodType else id(value)
 
 
 def original(value: Any) -> Any:
-    return value._real if type(value) is Alias else value
+    return value._real if isinstance(value, Alias) else value
 
 
 class Rebinder:
@@ -153,8 +172,9 @@ class Rebinder:
         return self(attribute) if type(attribute) is MethodType else attribute
 
     def _as_self(self, owner: Any) -> Any:
-        """So that a method's calls of other methods are followed too."""
-        return Alias(owner, owner, lambda found: self(found) if callable(found) else found)
+        if isinstance(owner, type | Alias):
+            return owner
+        return _Self(owner, owner, lambda found: self(found) if callable(found) else found)
 
     def _in_container(self, value: Any) -> Any:
         """A copy only if it holds a function, since the statistic may add to a list of the caller's."""

@@ -22,7 +22,6 @@ from jackfn._loop.real_calls import Loop
 from jackfn._schemes.scheme import Plan
 from jackfn._trace.checks import agree, survey
 
-_MOST_SECOND_MEMBERS = 32
 _ORDER_MATTERS = "its rows repeat, but it is random or reads their order or index"
 
 
@@ -76,9 +75,9 @@ def by_repeats(loop: Loop, sample: Sample, plan: Plan, estimate: Array, classes:
     firsts, lasts = np.empty((2, classes.max() + 1), np.intp)
     firsts[classes[::-1]], lasts[classes] = units[::-1], units
     table = np.empty((len(estimate), len(classes)), estimate.dtype).T
-    seconds = np.setdiff1d(lasts, firsts)[-_MOST_SECOND_MEMBERS:]
+    seconds = np.setdiff1d(lasts, firsts)  # order may matter only once a deletion makes a tie
     table = loop.fill(
-        table, [*firsts.tolist(), *seconds.tolist()], "They are one for each distinct row."
+        table, [*firsts.tolist(), *seconds.tolist()], "They are two for each distinct row."
     )
     found = np.vstack([table[firsts[classes[seconds]]], *[estimate] * len(orders)])
     real = np.vstack([table[seconds], reordered])

@@ -31,6 +31,11 @@ from jackfn._trace.standin import ITERATED, ArrayStandIn, ListStandIn, Proxy, St
 from jackfn._trace.sweeps import EachRow, RowIterator, Sweep
 from jackfn._trace.tape import keys_of
 
+_KEPT = (
+    "a stand-in for the rows was kept after its trace ended. The statistic keeps state between calls, "
+    'which it must not use; if it only keeps a record, give it engine="loop"'
+)
+
 
 class Session:
     """The state of the stand-ins of one trace.
@@ -43,7 +48,7 @@ class Session:
         self.trace = trace
         self.tape: dict[Any, Any] | None = {} if replay else None
         self.recording, self.chunk, self.place = True, trace.pilot, 0
-        self.stopped = ""
+        self.stopped, self.ended = "", False
         self.cause: BaseException | None = None
         self.operations = 0
         self.overwritten: list[Any] = []
@@ -62,6 +67,11 @@ class Session:
             self.cause = error
         raise TraceError(self.stopped)
 
+    def end(self) -> None:
+        """From now on a reduced value that the statistic has kept is the pilot's, as after a real call."""
+        self.stopped, self.ended, self.tape, self.recording = _KEPT, True, {}, False
+        self.chunk, self.place = self.trace.pilot, 0
+
     def wrap(self, value: Value) -> Any:
         if isinstance(value, Listed):
             return ListStandIn(self, value.items, (list, list))
@@ -73,6 +83,8 @@ class Session:
     def _inside(self, proxy: Proxy | Alias) -> Any:
         if not isinstance(proxy, Proxy):
             return original(proxy)
+        if proxy._session is not self and proxy._session.ended:
+            return proxy._session.convert(proxy, "")
         if proxy._session is not self:
             proxy._session.stopped = "it mixes the stand-ins of two jackknives"
             self.stop(proxy._session.stopped)
@@ -87,6 +99,9 @@ class Session:
         return proxy._value
 
     def apply(self, op: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        if self.ended:
+            args, kwargs = replace((args, kwargs), Proxy, lambda p: p._session.convert(p, ""))
+            return op(*args, **kwargs)
         if self.stopped:
             self.stop(self.stopped)
         if self.sweep and any(type(arg) is EachRow for arg in args):

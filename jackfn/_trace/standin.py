@@ -22,6 +22,7 @@ class Recorder(Protocol):
 
     stopped: str
     recording: bool
+    ended: bool
     lent: list[Value]
     overwritten: list[Any]
     sweep: Any
@@ -56,6 +57,8 @@ class Proxy(Operand):
         return np.zeros(np.shape(self._value.full), dtype)
 
     def __repr__(self) -> str:
+        if self._session.ended and isinstance(self._value, Small):
+            return repr(self._session.convert(self, "repr"))
         return "<jackfn's stand-in for a value without each unit>"
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -208,7 +211,7 @@ class ListStandIn(Proxy):
 
     def __getitem__(self, index: Any) -> Any:
         picked = self._apply(operator.getitem, (self, index), {})
-        return picked.tolist() if isinstance(index, slice) else picked
+        return picked.tolist() if isinstance(index, slice) or not picked.ndim else picked
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if self._session.stopped == ITERATED and func in (np.vstack, np.stack) and args[0] is self:

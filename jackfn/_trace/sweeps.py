@@ -4,17 +4,26 @@ The generator is given one item that stands for every row. If it tests that item
 for the rows that go the other way, until each row has taken its path.
 """
 
+import dis
 import operator
+import sys
 from collections.abc import Iterator
-from typing import Any
+from itertools import takewhile
+from traceback import walk_stack
+from types import CodeType
+from typing import Any, NoReturn
 
 import numpy as np
 
+from jackfn._trace.blame import is_users
 from jackfn._trace.core import is_elementwise, replace, with_operators
 from jackfn._trace.standin import ITERATED, ListStandIn, Proxy, Recorder
 
 _MAX_PATHS = 16
 _MAX_COLUMNS = 50
+_CHANGING = set(
+    "STORE_DEREF STORE_GLOBAL STORE_ATTR STORE_SUBSCR append add extend insert update".split()
+)
 _NOT_ON_TRUTHS = operator.add, operator.sub, operator.neg, operator.invert
 
 
@@ -24,7 +33,12 @@ class EachRow(Proxy):
     __slots__ = ()
 
     def __bool__(self) -> bool:
-        return bool(self._session.sweep.test(self))
+        return bool(self._session.sweep.test(self)) if self._session.sweep else self._one_row()
+
+    def _one_row(self, *_: Any) -> NoReturn:
+        self._session.stop(f"{ITERATED} one by one")
+
+    __round__ = __int__ = __float__ = __index__ = _one_row
 
 
 with_operators(EachRow)
@@ -90,6 +104,13 @@ class Sweep:
 
     def test(self, condition: EachRow) -> bool:
         """The truth of a condition on this path, which then holds only for the rows that agree."""
+        frames = takewhile(
+            lambda f: f.f_code.co_name != "gather", (f for f, _ in walk_stack(sys._getframe()))
+        )
+        if any(_has_effects(f.f_code) for f in frames if is_users(f.f_globals.get("__name__", ""))):
+            self.session.stop(
+                "its generator changes something, which would happen once for all rows"
+            )
         place = len(self._choices)
         choice = self._forced[place] if place < len(self._forced) else True
         if place >= len(self._forced) and self.step > 1:
@@ -134,6 +155,10 @@ class RowIterator:
         if self._taken > 1:
             raise StopIteration
         return source
+
+
+def _has_effects(code: CodeType) -> bool:
+    return bool(_CHANGING & {*code.co_names, *(dis.opname[op] for op in code.co_code[::2])})
 
 
 def _full(value: Any) -> Any:

@@ -25,6 +25,11 @@ def items(values: Any) -> Any:
     return x if isinstance(values, np.ndarray) or x.dtype.kind not in "iu" else x.astype(int)
 
 
+def _as_given(result: Any, values: Any) -> Any:
+    """Python's number, which rounds in its own way, unless the items were NumPy's."""
+    return result if isinstance(values, np.ndarray) or result.ndim else result.item()
+
+
 def without_nan(values: Any) -> Any:
     """Python's comparisons give a NaN an effect that depends on its place."""
     x = items(values)
@@ -38,21 +43,29 @@ def _sum(values: Any, /, start: Any = 0) -> Any:
         return NotImplemented
     x = items(values)
     refuse(x.dtype.kind in "iu" and x.dtype.itemsize < 8, "it adds in a narrow type")
-    return start + np.sum(x, axis=0)
+    return start + _as_given(np.sum(x, axis=0), values)
 
 
 @twin("builtins", "min", gathers=True)
 def _min(*values: Any) -> Any:
     if len(values) > 1:
         return reduce(lambda a, b: np.where(b < a, b, a), values)
-    return np.min(without_nan(*values)) if iterates_rows(*values) else NotImplemented
+    return (
+        _as_given(np.min(without_nan(*values)), *values)
+        if iterates_rows(*values)
+        else NotImplemented
+    )
 
 
 @twin("builtins", "max", gathers=True)
 def _max(*values: Any) -> Any:
     if len(values) > 1:
         return reduce(lambda a, b: np.where(b > a, b, a), values)
-    return np.max(without_nan(*values)) if iterates_rows(*values) else NotImplemented
+    return (
+        _as_given(np.max(without_nan(*values)), *values)
+        if iterates_rows(*values)
+        else NotImplemented
+    )
 
 
 @twin("builtins", "sorted", gathers=True)

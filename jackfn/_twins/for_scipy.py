@@ -41,13 +41,17 @@ def _count(a: Any, axis: Any) -> Any:
     return a.size if axis is None else a.shape[axis]
 
 
-def _unless(special_case: Any, value: Any) -> Any:
-    """NaN, and so a real call, where SciPy has its own answer or a warning."""
-    return np.where(special_case, np.nan, value)
+def _at_least(count: int, n: Any) -> Any:
+    refuse(n < count, "there are too few values")
+    return n * 1.0
 
 
-def _is_flat(a: Any, variance: Any, axis: Any) -> Any:
-    return variance <= (1e4 * EPSILON * a.mean(axis)) ** 2
+def _spread(a: Any, variance: Any, axis: Any) -> Any:
+    """The variance, unless it is so small that SciPy has its own answer or a warning."""
+    refuse(
+        np.any(variance <= (1e4 * EPSILON * a.mean(axis)) ** 2), "the values are as good as equal"
+    )
+    return variance
 
 
 def _central(a: Any, order: int, axis: Any) -> Any:
@@ -68,10 +72,9 @@ def _moment(a: Any, order: Any = 1, axis: Any = 0, nan_policy: str = "propagate"
 @twin(STATS, "skew")
 def _skew(a: Any, axis: Any = 0, bias: bool = True, nan_policy: str = "propagate") -> Any:
     a = _sample(a, nan_policy)
-    n, variance = _count(a, axis), a.var(axis)
+    n, variance = _count(a, axis), _spread(a, a.var(axis), axis)
     skew = _central(a, 3, axis) / (variance * np.sqrt(variance))
-    skew = skew if bias else skew * np.sqrt(n * (n - 1.0)) / _unless(n <= 2, n - 2.0)
-    return _unless(_is_flat(a, variance, axis), skew)
+    return skew if bias else skew * np.sqrt(n * (n - 1.0)) / (_at_least(3, n) - 2)
 
 
 @twin(STATS, "kurtosis")
@@ -79,11 +82,11 @@ def _kurtosis(
     a: Any, axis: Any = 0, fisher: bool = True, bias: bool = True, nan_policy: str = "propagate"
 ) -> Any:
     a = _sample(a, nan_policy)
-    n, variance = _count(a, axis), a.var(axis)
+    n, variance = _count(a, axis), _spread(a, a.var(axis), axis)
     excess = _central(a, 4, axis) / variance**2 - 3
     if not bias:
-        excess = ((n + 1) * excess + 6) * (n - 1) / _unless(n <= 3, (n - 2.0) * (n - 3))
-    return _unless(_is_flat(a, variance, axis), excess if fisher else excess + 3)
+        excess = ((n + 1) * excess + 6) * (n - 1) / ((_at_least(4, n) - 2) * (n - 3))
+    return excess if fisher else excess + 3
 
 
 @twin(STATS, "sem")
@@ -200,7 +203,8 @@ def _zscore(a: Any, axis: Any = 0, ddof: int = 0, nan_policy: str = "propagate")
     a = np.asarray(a, float)
     mean, sd = (np.nanmean, np.nanstd) if nan_policy == "omit" else (np.mean, np.std)
     centre, spread = mean(a, axis, keepdims=True), sd(a, axis, ddof=ddof, keepdims=True)
-    return (a - centre) / _unless(spread <= 1e4 * EPSILON * np.abs(centre), spread)
+    refuse(np.any(spread <= 1e4 * EPSILON * np.abs(centre)), "the values are as good as equal")
+    return (a - centre) / spread
 
 
 def p_value(t: Any, df: Any, alternative: str) -> Any:
@@ -222,16 +226,16 @@ def vectors(*arrays: Any) -> list[Any]:
 
 
 def _scatter(x: Any, y: Any) -> tuple[Any, Any, Any]:
-    """The variances and the covariance, and NaN for a vector that is as good as constant."""
+    """The variances and the covariance."""
     (xx, xy), (_, yy) = np.cov(x, y, bias=True)
-    return _unless(_is_flat(x, xx, 0), xx), _unless(_is_flat(y, yy, 0), yy), xy
+    return _spread(x, xx, 0), _spread(y, yy, 0), xy
 
 
 @twin(STATS, "pearsonr")
 def _pearsonr(x: Any, y: Any, *, alternative: str = "two-sided", axis: Any = 0) -> Any:
     x, y = vectors(x, y)
     xx, yy, xy = _scatter(x, y)
-    r, df = np.clip(xy / np.sqrt(xx * yy), -1, 1), _unless(len(x) <= 2, len(x) - 2.0)
+    r, df = np.clip(xy / np.sqrt(xx * yy), -1, 1), _at_least(3, len(x)) - 2
     return result("statistic pvalue", r, p_value(t_of(r, df), df, alternative), correlation=r)
 
 
@@ -239,7 +243,7 @@ def _pearsonr(x: Any, y: Any, *, alternative: str = "two-sided", axis: Any = 0) 
 def _linregress(x: Any, y: Any, alternative: str = "two-sided") -> Any:
     x, y = vectors(x, y)
     xx, yy, xy = _scatter(x, y)
-    r, df = np.clip(xy / np.sqrt(xx * yy), -1, 1), _unless(len(x) <= 2, len(x) - 2.0)
+    r, df = np.clip(xy / np.sqrt(xx * yy), -1, 1), _at_least(3, len(x)) - 2
     slope, centre, error = xy / xx, x.mean(), np.sqrt((1 - r * r) * yy / xx / df)
     values = slope, y.mean() - slope * centre, r, p_value(t_of(r, df), df, alternative), error
     return result(

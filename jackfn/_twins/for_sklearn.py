@@ -45,9 +45,9 @@ def _variance(y: Any, mean: Function) -> Any:
 
 
 def _explained(unexplained: Any, y: Any, mean: Function) -> Any:
-    """NaN, and so a real call, if the target is as good as constant."""
     total = _variance(y, mean)
-    return 1 - unexplained / np.where(total <= (1e4 * EPSILON * mean(y)) ** 2, np.nan, total)
+    refuse(np.any(total <= (1e4 * EPSILON * mean(y)) ** 2), "the target is as good as constant")
+    return 1 - unexplained / total
 
 
 for _name, _of_outputs in {

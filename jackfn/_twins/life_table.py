@@ -93,6 +93,9 @@ def expected_payoff(
     return np.array(values) if horizons.ndim else float(values[0])
 
 
+expected_payoff.__name__ = "jackfn.survival"  # for `engine_reason`
+
+
 def durations(values: Any, name: str) -> Array:
     found = _floats(values, name, "For dates or durations, give a number of days.")
     if len(wrong := found[~(np.isfinite(found) & (found >= 0))]):

@@ -1,8 +1,8 @@
 """The table of twins. They are listed by name, and load only once the user has their library.
 
 A twin takes the arguments of its function that it can honour, and gives the same result. Any other
-argument ends the trace, and so does `refuse`. It need not check what a real call on all the rows has
-already checked; where one replicate may be a special case, NaN asks for a real call.
+argument ends the trace. It need not check what a real call on all the rows has already checked, and
+leaves its library's special cases to `refuse`.
 """
 
 import sys

@@ -12,7 +12,6 @@ from support import X
 
 from jackfn import (
     JackknifeWarning,
-    ReplicateError,
     by_group,
     by_sample,
     by_subset,
@@ -53,8 +52,8 @@ def test_a_statistic_that_keeps_state_is_reported(rng):
 
     with pytest.warns(JackknifeWarning, match="keeps state"):
         jack_se(running)(rng.normal(size=100))
-    with pytest.raises(ReplicateError, match="keeps state"):
-        jack_se(running, engine="auto")(rng.normal(size=6000))
+    with pytest.warns(JackknifeWarning, match="keeps state"):
+        jack_se(running)(rng.normal(size=600))  # after a trace, whose value it has kept too
 
 
 def test_last_digits_that_vary_are_no_noise(rng):

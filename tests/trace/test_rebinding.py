@@ -64,6 +64,14 @@ class Model:
         return self.moment(x) + helper(x)
 
 
+class Scaled(Model):
+    def __len__(self):
+        return 3
+
+    def moment(self, x):
+        return len(self) * isinstance(self, Model) * super().scale * skew(np.asarray(x))
+
+
 def uses_types(x):
     table: dict[str, list[float]] = defaultdict(list)
     table["a"].append(float("1.5"))
@@ -96,6 +104,7 @@ FOLLOWED = {
     "a partial": partial(stats.moment, order=3),
     "toolz": toolz.compose(sum, toolz.juxt(helper, toolz.curry(stats.kurtosis, bias=False))),
     "a method": Model().moment,
+    "super": Scaled().moment,
     "a callable object": Model(),
     "types": uses_types,
     "jack_me": lambda x: decorated(x) * (decorated.se is not None),

@@ -1,5 +1,6 @@
 """One real call for each distinct row serves any statistic that ignores the order."""
 
+import statistics
 from collections import Counter
 from itertools import groupby
 
@@ -77,3 +78,9 @@ def test_order_and_index_are_not_ignored(f, values):
 def test_a_failure_is_shared_by_its_class():
     f = lambda x: 1 / np.float64(Counter(x)[3] - (K == 3).sum() + 1)  # noqa: E731
     assert_same_replicates(traced(f, K), plain_loop(f, K))
+
+
+def test_order_that_matters_only_once_a_deletion_makes_a_tie():
+    values = [1, 2] + [1] * 30 + [2] * 29 + [k for k in range(3, 60) for _ in range(10)]
+    with pytest.raises(TraceError):
+        traced(statistics.mode, values)

@@ -190,3 +190,30 @@ def test_awkward_data(source, x, real_calls):
 def test_what_a_twin_cannot_honour_ends_the_trace(source, real_calls):
     with pytest.raises(TraceError):
         traced(statistic(source), *DATA.values())
+
+
+@pytest.mark.parametrize("container", [list, pd.Series, np.array])
+def test_a_mean_is_rounded_as_its_numbers_would_be(container, real_calls):
+    def f(k):
+        return round(sum(k) / len(k), 1), round(max(k) / 200, 2), round(sorted(k)[7] / 200, 2)
+
+    k = container(np.random.default_rng(0).integers(1000, size=201).tolist())
+    assert_same_replicates(traced_or_looped(f, k), plain_loop(f, k))
+
+
+def test_a_special_case_cannot_be_swallowed(real_calls):
+    def f(x, g):
+        kurtoses = [stats.kurtosis(x[g == level], bias=False) for level in (0, 9)]
+        return np.nanmean(kurtoses), stats.pearsonr(x[g == 8], x[g == 8] ** 2)[1] > 0.05
+
+    g = np.append(np.zeros(N - 7), [9] * 4 + [8] * 3)
+    assert_same_replicates(traced_or_looped(f, DATA["y"], g), plain_loop(f, DATA["y"], g))
+
+
+def test_a_generator_that_changes_something_is_not_traced(real_calls):
+    def f(x):
+        dropped = []
+        return sum(v for v in x if v < 1 or dropped.append(1)) / (len(x) - len(dropped))
+
+    with pytest.raises(TraceError, match="changes something"):
+        traced(f, DATA["y"])

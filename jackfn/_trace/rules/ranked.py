@@ -107,8 +107,8 @@ def _elementwise(op: Any, *args: Any) -> Ranked:
 
 
 @rule(Ranked, len, np.shape, "shape", np.size, "size", np.ones_like, np.zeros_like)
-def _same_for_all(op: Any, x: Ranked) -> Any:
-    return op(x.before)
+def _same_for_all(op: Any, x: Ranked, *settings: Any) -> Any:
+    return op(x.before, *settings)
 
 
 @rule(Ranked, operator.getitem)
