@@ -7,6 +7,7 @@
 Start with `jackknife`, which gives everything at once, or decorate your statistic with `jack_me`.
 The `by_*` schemes leave out more than single rows, `jack_diagnose` tells whether the jackknife
 suits a statistic, and `cross_validate` and `jack_predict` do the same work for prediction.
+`with_replicates` adds a closed form, as those of `jackfn.survival` are.
 `jackfn.textbook` has the definitions on one page, and `python -m jackfn` gives a short tour.
 """
 
