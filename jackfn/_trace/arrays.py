@@ -241,10 +241,10 @@ class Rows(Value):
 
 
 class Listed(Value):
-    """Rows that the statistic is to get as a list."""
+    """Rows that the statistic is to get as a list. Unless they are numbers, each is a `row`."""
 
-    def __init__(self, items: Value) -> None:
-        self.trace, self.full, self.items = items.trace, items.full, items
+    def __init__(self, items: Value, row: type = list) -> None:
+        self.trace, self.full, self.items, self.row = items.trace, items.full, items, row
 
 
 class Unavailable(Value):

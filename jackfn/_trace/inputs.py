@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._base.types import is_pandas, read_only
+from jackfn._base.types import Array, is_pandas, read_only
 from jackfn._data.axes import Sideways, Turned
 from jackfn._data.containers import Columns, Container, Vectors
 from jackfn._trace.arrays import Rows, Unavailable
 from jackfn._trace.core import Trace
 from jackfn._trace.owners import Owners
+from jackfn._trace.rules.lists import Records
 from jackfn._trace.session import Session
 from jackfn._trace.standin import ListStandIn
+
+_NUMBERS = {bool, int, float, np.bool_, np.int64, np.float64}
 
 
 def traced(part: Container, trace: Trace, owners: Owners) -> Any:
@@ -29,6 +32,8 @@ def traced(part: Container, trace: Trace, owners: Owners) -> Any:
 
         return table_of(trace, owners, part.whole())
     if isinstance(data, list | tuple):
+        if fields := _fields(data):
+            return Records({key: Rows(trace, owners, v, 0) for key, v in fields.items()})
         if not _holds_only_numbers(data):
             return Unavailable(trace, "a list of anything but numbers")
         try:
@@ -40,6 +45,22 @@ def traced(part: Container, trace: Trace, owners: Owners) -> Any:
     if type(data) is np.ndarray:
         return Rows(trace, owners, read_only(data), 0)
     return Unavailable(trace, f"a {type(data).__module__.partition('.')[0]} {type(data).__name__}")
+
+
+def _fields(rows: Any) -> dict[Any, Array]:
+    """The columns of dicts that have the same keys, each with numbers alone or text alone."""
+    if (
+        type(rows[0]) is not dict
+        or set(map(type, rows)) != {dict}
+        or len(set(map(tuple, rows))) > 1
+    ):
+        return {}
+    columns = {key: [row[key] for row in rows] for key in rows[0]}
+    kinds = [set(map(type, column)) for column in columns.values()]
+    if not all(own == {str} or own <= _NUMBERS for own in kinds):
+        return {}
+    arrays = {key: read_only(np.array(column)) for key, column in columns.items()}
+    return {} if any(array.dtype == object for array in arrays.values()) else arrays
 
 
 def _holds_only_numbers(rows: Iterable[Any]) -> bool:

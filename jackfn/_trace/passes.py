@@ -64,11 +64,11 @@ class Work:
     unsure: Array
     witnesses: dict[object, int] = field(default_factory=dict)
 
-    def run(self, pilot: int, mode: Mode) -> bool:
-        """Make one pass, and tell whether it was plain NumPy algebra."""
+    def run(self, pilot: int, mode: Mode, loops: bool) -> bool:
+        """Make one pass, with `loops` rewritten or not, and tell whether it was plain NumPy algebra."""
         trace, replay = Trace(pilot, len(self.pending), self.ledger), mode is Mode.REPLAY
         session, parts = Session(trace, replay), self.sample.parts
-        calls = TwinCalls(session, self.twins, buffers=mode is Mode.BUFFERS)
+        calls = TwinCalls(session, self.twins, mode is Mode.BUFFERS, loops)
         rebind = calls.rebind if self.twins else identity
         self.ledger.start_pass()
         try:

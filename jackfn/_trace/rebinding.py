@@ -17,6 +17,7 @@ from toolz.functoolz import Compose
 
 from jackfn._base.types import Function
 from jackfn._trace.blame import TWINS, is_users
+from jackfn._trace.loops import with_generators
 
 _MOST_ITEMS = 100
 
@@ -26,6 +27,7 @@ class Twin(NamedTuple):
 
     With no `function`, the rules are asked. A `nested` twin also takes stand-ins inside lists and
     dicts, one that `gathers` takes a generator, and one that `allocates` makes an array to be filled.
+    A class with `methods` makes objects whose methods of those names lead to their twins.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Twin(NamedTuple):
     nested: bool = False
     gathers: bool = False
     allocates: bool = False
+    methods: str = ""
 
 
 Twins = Mapping[Hashable, Twin]  # by `identity_of` the real function
@@ -116,18 +119,20 @@ def original(value: Any) -> Any:
 
 
 class Rebinder:
-    """Call it on anything to get what the copy should see in its place. `caller` runs the twins."""
+    """Call it on anything to get what the copy should see in its place. `caller` runs the twins.
 
-    def __init__(self, twins: Twins, caller: Caller) -> None:
-        self._twins, self._caller = twins, caller
-        self._made: dict[
-            int, tuple[Any, Any]
-        ] = {}  # the original lives on, so its id stays its own
+    With the functions that they need in `for_loops`, the user's loops are rewritten as generators.
+    """
+
+    def __init__(self, twins: Twins, caller: Caller, for_loops: Mapping[str, Function]) -> None:
+        self._twins, self._caller, self._for_loops = twins, caller, for_loops
+        # The original lives on beside what was made of it, so its id stays its own.
+        self._made: dict[int, tuple[Any, Any]] = {}
         self._globals: dict[int, dict[str, Any]] = {}
 
     @cached_property
     def _builtins(self) -> dict[str, Any]:
-        return vars(builtins) | {"__import__": self._import}
+        return vars(builtins) | {"__import__": self._import, **self._for_loops}
 
     def __call__(self, value: Any) -> Any:
         if id(value) not in self._made:
@@ -191,7 +196,9 @@ class Rebinder:
         new = [cell for cell in cells if id(cell) not in self._made]
         self._made |= {id(cell): (cell, CellType()) for cell in new}
         closure = tuple(self._made[id(cell)][1] for cell in cells)
-        copy = FunctionType(f.__code__, scope, f.__name__, None, closure)
+        rewrite = self._for_loops and is_users(scope.get("__name__", ""))
+        code = with_generators(f) if rewrite else f.__code__
+        copy = FunctionType(code, scope, f.__name__, None, closure)
         self._made[id(f)] = f, copy
         copy.__dict__, copy.__defaults__ = f.__dict__, self(f.__defaults__)
         copy.__kwdefaults__ = self(f.__kwdefaults__)

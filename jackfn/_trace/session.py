@@ -74,7 +74,7 @@ class Session:
 
     def wrap(self, value: Value) -> Any:
         if isinstance(value, Listed):
-            return ListStandIn(self, value.items, (list, list))
+            return ListStandIn(self, value.items, (list, value.row))
         return (StandIn if isinstance(value.full, np.generic) else ArrayStandIn)(self, value)
 
     def unwrap(self, item: Any) -> Any:

@@ -211,6 +211,8 @@ class ListStandIn(Proxy):
 
     def __getitem__(self, index: Any) -> Any:
         picked = self._apply(operator.getitem, (self, index), {})
+        if type(picked) is dict:
+            return picked
         return picked.tolist() if isinstance(index, slice) or not picked.ndim else picked
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:

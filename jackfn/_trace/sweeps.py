@@ -7,7 +7,8 @@ for the rows that go the other way, until each row has taken its path.
 import dis
 import operator
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import takewhile
 from traceback import walk_stack
 from types import CodeType
@@ -15,8 +16,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from jackfn._trace.arrays import Rows
 from jackfn._trace.blame import is_users
-from jackfn._trace.core import is_elementwise, replace, with_operators
+from jackfn._trace.core import is_elementwise, member, replace, with_operators
 from jackfn._trace.standin import ITERATED, ListStandIn, Proxy, Recorder
 
 _MAX_PATHS = 16
@@ -55,29 +57,53 @@ class Sweep:
         self._choices: list[bool] = []
         self._finished = False
         self._mask: Any = None
-        self._zeros: Any = None
+        self._everywhere: Any = None
 
     def gather(self, items: Iterator[Any], check: bool) -> Any:
         """A list of the items, or a stand-in for one if they come from the rows."""
-        found = [(self.step, self._mask, self._as_rows(item)) for item in items]
+        found = [
+            (self.step, self._mask, self._opened(item) if self.step else item) for item in items
+        ]
         if not self.step:
             return [item for _, _, item in found]
-        paths = {step: (mask, item) for step, mask, item in found}
-        first = paths.pop(1, (None, None))
-        if not (self._finished and paths) or len(found) != len({step for step, *_ in found}):
+        paths = {step: (mask, *item) for step, mask, item in found if step}
+        if not self._finished or len(found) != len(paths):
             self.session.stop("its generator does not make one item of each row")
-        if check and not all(map(_alike, first, paths.get(2, (None, None)))):
+        first = paths.pop(1, None)
+        if check and not _alike(first, paths.get(2)):
             self.session.stop("what its generator makes of a row depends on the rows before")
-        values, kept = self._zeros, self._zeros != 0
-        for mask, item in paths.values():
-            if mask is None:
-                return (item + self._zeros).tolist()
-            values, kept = np.where(mask, item, values), kept | mask
-        return (values if len(paths) == self.step - 1 else values[kept]).tolist()
+        if not paths:
+            return []
+        masks, kinds, parts = zip(*paths.values())
+        if len({(kind, *own) for kind, own in zip(kinds, parts)}) > 1:
+            self.session.stop("its generator makes items of different shapes")
+        columns = {key: self._merged(masks, [own[key] for own in parts]) for key in parts[0]}
+        if len(paths) < self.step - 1:
+            kept = reduce(operator.or_, masks)
+            columns = {key: column[kept] for key, column in columns.items()}
+        if kinds[0] is None:
+            return columns[0].tolist()
+        return self.session.apply(member("<list of>", True), (columns, kinds[0]), {})
+
+    def _opened(self, item: Any) -> tuple[type | None, dict[Any, Any]]:
+        """The type of an item that has parts, and those parts for all the rows."""
+        kind = type(item)
+        has_parts = kind in (dict, list, tuple) or (kind is np.ndarray and item.dtype == object)
+        parts = item if kind is dict else dict(enumerate(item if has_parts else [item]))
+        if any(type(part) is not EachRow and np.ndim(_full(part)) for part in parts.values()):
+            self.session.stop("its generator makes more than a few numbers of each row")
+        return kind if has_parts else None, {key: self._as_rows(v) for key, v in parts.items()}
+
+    def _merged(self, masks: Sequence[Any], values: list[Any]) -> Any:
+        """For each row the value of its path."""
+        merged = values[0]
+        if not np.ndim(_full(merged)):
+            merged = np.where(self._everywhere, merged, merged)
+        for mask, value in zip(masks[1:], values[1:]):
+            merged = np.where(mask, value, merged)
+        return merged
 
     def _as_rows(self, item: Any) -> Any:
-        if self.step and type(item) is not EachRow and np.ndim(_full(item)):
-            self.session.stop("its generator makes more than a number of each row")
         return self.session.wrap(item._value) if type(item) is EachRow else item
 
     def row(self, source: Proxy, taken: int) -> Any:
@@ -90,17 +116,22 @@ class Sweep:
                 raise StopIteration
             self.step, self._forced = self.step + 1, self._paths.pop(0)
             self._choices, self._mask = [], None
+        kind = source._kinds[1] if isinstance(source, ListStandIn) else np.ndarray
+        if kind is dict:
+            fields = source._apply(member("fields", False), (source,), {})
+            return dict(zip(fields, self._items(list(fields.values()))))
         rows = source._apply(np.asarray, (source,), {})
-        is_narrow = rows.dtype != bool and rows.dtype.itemsize < 8  # and would wrap around
+        is_narrow = rows.dtype.kind in "iufc" and rows.dtype.itemsize < 8  # and would wrap around
         if is_narrow or rows.ndim > 2 or (rows.ndim == 2 and rows.shape[1] > _MAX_COLUMNS):
             self.session.stop(f"{ITERATED} one by one")
-        columns = [rows] if rows.ndim == 1 else list(rows.T)
-        self._zeros = np.zeros_like(columns[0], int)
-        items = [EachRow(self.session, column._value) for column in columns]
         if rows.ndim == 1:
-            return items[0]
-        nested = isinstance(source, ListStandIn) and source._kinds[1] in (list, tuple)
-        return items if nested else np.fromiter(items, object)
+            return self._items([rows])[0]
+        items = self._items(list(rows.T))
+        return kind(items) if kind in (list, tuple) else np.fromiter(items, object)
+
+    def _items(self, columns: list[Any]) -> list[EachRow]:
+        self._everywhere = np.ones_like(columns[0], bool)
+        return [EachRow(self.session, column._value) for column in columns]
 
     def test(self, condition: EachRow) -> bool:
         """The truth of a condition on this path, which then holds only for the rows that agree."""
@@ -111,14 +142,20 @@ class Sweep:
             self.session.stop(
                 "its generator changes something, which would happen once for all rows"
             )
-        place = len(self._choices)
-        choice = self._forced[place] if place < len(self._forced) else True
-        if place >= len(self._forced) and self.step > 1:
-            self._paths.append((*self._choices, False))
-        self._choices.append(choice)
         rows = self._as_rows(condition)
-        agree = rows != 0 if choice else rows == 0
-        self._mask = agree if self._mask is None else self._mask & agree
+        if rows.dtype.kind not in "biufc":
+            self.session.stop(f"{ITERATED} one by one")
+        masks = {True: rows != 0, False: rows == 0}
+        if self._mask is not None:
+            masks = {choice: self._mask & mask for choice, mask in masks.items()}
+        place = len(self._choices)
+        if place < len(self._forced):
+            choice = self._forced[place]
+        else:  # a path that no row takes may well raise an error
+            choice, *others = [c for c, mask in masks.items() if not _is_empty(mask)] or [True]
+            self._paths += [(*self._choices, other) for other in others if self.step > 1]
+        self._choices.append(choice)
+        self._mask = masks[choice]
         return choice
 
     def apply(self, op: Any, args: tuple[Any, ...]) -> EachRow:
@@ -165,5 +202,14 @@ def _full(value: Any) -> Any:
     return value._value.full if isinstance(value, Proxy) else value
 
 
+def _is_empty(mask: Any) -> bool:
+    return type(mask._value) is Rows and not mask._value.plain().any()
+
+
 def _alike(a: Any, b: Any) -> bool:
-    return a is b or (a is not None and b is not None and np.array_equal(_full(a), _full(b), True))
+    if type(a) is type(b) is dict:
+        return list(a) == list(b) and all(map(_alike, a.values(), b.values()))
+    if type(a) is type(b) is tuple:
+        return all(map(_alike, a, b))
+    a, b = np.asarray(_full(a)), np.asarray(_full(b))
+    return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")

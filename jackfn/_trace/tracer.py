@@ -19,6 +19,7 @@ from jackfn._trace.owners import Owners
 from jackfn._trace.passes import Mode, NeedsBuffers, NeedsReplay, Work
 from jackfn._trace.rebinding import Twins
 from jackfn._trace.repeats import by_repeats, classes_of
+from jackfn._trace.standin import ITERATED
 
 FEW_UNITS = 20
 _MAX_PASSES = 100
@@ -112,7 +113,7 @@ def _run_passes(work: Work, may_replay: Callable[[], bool]) -> checks.Passes:
     """
     pilots: list[int] = []
     count = left = int(np.count_nonzero(work.pending))
-    mode, stalls = Mode.RULES, 0
+    mode, loops, stalls = Mode.RULES, False, 0
     plain = not any(is_pandas(part.data) for part in work.sample.parts.values())
     stop = TraceError("its branches, lengths or masks differ in too many ways between replicates")
     for _ in range(_MAX_PASSES):
@@ -120,8 +121,11 @@ def _run_passes(work: Work, may_replay: Callable[[], bool]) -> checks.Passes:
         if left < len(work.pending):
             pilot = int(np.flatnonzero(work.pending)[pilot])
         try:
-            plain &= work.run(pilot, mode)
+            plain &= work.run(pilot, mode, loops)
         except TraceError as error:
+            if ITERATED in str(error) and work.twins and not loops:
+                loops = True
+                continue
             if mode is Mode.REPLAY and isinstance(error.__cause__, TooDear):
                 stop = TraceError(f"{stop}, and replay would be more work than the loop")
                 stop.__cause__ = error.__cause__

@@ -1,17 +1,20 @@
 """Deciding, at each call of a library function, whether its twin runs or the function itself."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jackfn._base.errors import TraceError
-from jackfn._trace.arrays import constant
+from jackfn._base.types import Function
+from jackfn._trace.arrays import Unavailable, constant
 from jackfn._trace.core import Small, replace
 from jackfn._trace.ledger import LIBRARY_CALL
+from jackfn._trace.loops import GONE, HAS_ROWS, LIST, TOTAL
 from jackfn._trace.rebinding import Alias, Rebinder, Twin, Twins, original
 from jackfn._trace.session import Session
-from jackfn._trace.standin import Proxy
+from jackfn._trace.standin import ListStandIn, Proxy, iterates_rows
 from jackfn._trace.sweeps import Sweep
 
 _LARGEST_BUFFER = 1000
@@ -19,12 +22,37 @@ _LIBRARIES = "scipy.", "sklearn.", "statsmodels.", "statistics."
 
 
 class TwinCalls:
-    """With `buffers`, a small array that the statistic makes is a stand-in too, so it can be filled."""
+    """With `buffers`, a small array that the statistic makes is a stand-in too, so it can be filled.
 
-    def __init__(self, session: Session, twins: Twins, buffers: bool) -> None:
+    With `loops`, the statistic's loops are rewritten as generators.
+    """
+
+    def __init__(self, session: Session, twins: Twins, buffers: bool, loops: bool) -> None:
         self.session, self.buffers, self.allocated = session, buffers, False
-        self.rebind, self._twins = Rebinder(twins, self._call), twins
+        self.rebind, self._twins = (
+            Rebinder(twins, self._call, self._for_loops() if loops else {}),
+            twins,
+        )
         session.method_twin = self._method
+
+    def _for_loops(self) -> dict[str, Function]:
+        gone = Unavailable(self.session.trace, "what a loop over the rows leaves in its variables")
+        return {
+            LIST: partial(self._gathered, within_one_row=list),
+            TOTAL: self._total,
+            HAS_ROWS: lambda *sources: any(map(iterates_rows, sources)),
+            GONE: lambda: self.session.wrap(gone),
+        }
+
+    def _total(self, items: Iterator[Any]) -> Any:
+        listed = self._gathered(items, list)
+        if (
+            isinstance(listed, ListStandIn)
+            and listed._value.full.ndim > 1
+            and listed._kinds[1] is not np.ndarray
+        ):
+            self.session.stop("its loop joins sequences")
+        return self.rebind(sum)(listed)
 
     def _method(self, real: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         """What the twin of a stand-in's method gives; `NotImplemented` leaves it to the rules."""
@@ -37,7 +65,7 @@ class TwinCalls:
         session = self.session
         args, kwargs = tuple(map(_real_type, args)), {k: _real_type(v) for k, v in kwargs.items()}
         if twin.gathers and args and isinstance(args[0], Iterator):
-            args = (self._gathered(args[0]), *args[1:])
+            args = (self._gathered(args[0], iter), *args[1:])
         proxies: list[Proxy] = []
         for arg in (*args, *kwargs.values()):
             replace(arg if twin.nested or isinstance(arg, Proxy) else None, Proxy, proxies.append)
@@ -60,6 +88,8 @@ class TwinCalls:
             raise
         finally:
             session.calling.pop()
+        for name in twin.methods.split():  # of a new object, which is the copy's own
+            setattr(result, name, partial(self.rebind(getattr(twin.real, name)), result))
         return self._as_buffer(result) if twin.allocates and not session.calling else result
 
     def _run(
@@ -90,10 +120,10 @@ class TwinCalls:
         self.allocated = True
         return self.session.wrap(constant(self.session.trace, array)) if self.buffers else array
 
-    def _gathered(self, items: Iterator[Any]) -> Any:
+    def _gathered(self, items: Iterator[Any], within_one_row: Function) -> Any:
         session = self.session
         if session.sweep and session.sweep.step:
-            return items  # within one row
+            return within_one_row(items)
         outer, session.sweep = session.sweep, Sweep(session)
         try:
             return session.sweep.gather(items, check=session.recording)

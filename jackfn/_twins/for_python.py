@@ -79,6 +79,8 @@ def _sorted(values: Any, /, *, reverse: bool = False) -> Any:
 def _list(values: Any, /) -> Any:
     if not iterates_rows(values):
         return NotImplemented
+    if type_of(values) is list:  # which cannot be changed, so needs no copy
+        return values
     x = items(values)
     refuse(x.ndim > 1, "its items are whole rows")
     return x.tolist()

@@ -73,7 +73,7 @@ def changes_a_view(x):
 
 STOPS = [
     (lambda x: np.ma.array(x).mean(), "`numpy.ma.array`"),
-    (lambda x: np.mean([v for v in x]), "iterates"),  # noqa: C416
+    (lambda x: np.mean([*x]), "iterates"),
     (lambda x: stats.entropy(np.abs(x)), "`scipy.stats.entropy` stops the trace (it needs real"),
     (
         lambda x: stats.skew(x, keepdims=True)[0],

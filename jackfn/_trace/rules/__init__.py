@@ -7,6 +7,7 @@ from jackfn._trace.rules import (  # noqa: F401
     elementwise,
     general,
     least_squares,
+    lists,
     matrices,
     moments,
     order,

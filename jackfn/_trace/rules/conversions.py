@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._trace.arrays import Listed, Replicates, Rows, gather, operand, places_of
+from jackfn._trace.arrays import Replicates, Rows, gather, operand, places_of
 from jackfn._trace.core import NoRule, Traced, call, fulls, replace, rule, values_in
 from jackfn._trace.rules.ranked import Ranked
 from jackfn._trace.rules.reduced import refuse
@@ -21,14 +21,6 @@ def _as_array(op: Any, x: Any, dtype: Any = None, *, copy: Any = None, **options
     if dtype is not None and np.dtype(dtype) != x.full.dtype:
         return call("astype", x, np.dtype(dtype).type)
     return call("copy", x) if copy or (op is np.array and copy is None) else x
-
-
-@rule((Rows, Ranked), "tolist")
-def _as_list(op: Any, x: Any) -> Listed:
-    if getattr(x, "position", 0) or x.full.dtype.kind not in "biufc":
-        raise NoRule("it is traced for rows of numbers")
-    # Python's numbers do not wrap around, and a list is no view.
-    return Listed(call("astype", x, int) if x.full.dtype.kind in "iu" else call("copy", x))
 
 
 @rule(Replicates, np.ones, np.zeros, np.empty, np.full)
