@@ -52,8 +52,10 @@ class Owners:
 
     def select(self, rows: Array) -> "Owners":
         """The owners of some of these rows, given in increasing order."""
-        if len(rows) == self.size:
-            return self
+        return self if len(rows) == self.size else self.take(rows)
+
+    def take(self, rows: Array) -> "Owners":
+        """The owners of some of these rows, each once, in any order."""
         source = (self._source[0], self._source[1][rows]) if self._source else (self, rows)
         return Owners(len(rows), self.count, rows if self.unit is None else self.unit[rows], source)
 

@@ -142,6 +142,7 @@ PANDAS = lines("""
     pd.DataFrame({'a': d.x.values, 'g': d.k.values}).groupby('g').a.mean(), pd.Series(d.x.values).std(), pd.DataFrame({'a': d.x, 'b': d.y.values}).cov(), pd.Series(d.y).sum()
 """)
 PANDAS_ROWS_ONLY = lines("""
+    d.x.sort_values().reset_index(drop=True).head(9).mean()
     d.gap.median(), d.x.quantile([0.2, 0.9]), d[['x', 'gap']].quantile(0.3), d[['x', 'k']].quantile([0.3, 0.6]), d.groupby('k').y.median(), d.groupby('text').x.quantile([0.2, 0.8])
     d.x.clip(upper=d.x.quantile(0.9)).mean(), d[d.x > d.x.median()].y.mean()
 """)
@@ -196,4 +197,6 @@ def test_the_cases_reach_every_rule(real_calls, monkeypatch):
         f, data = statistic(source)
         traced(f, *data)
     # These are tested where they belong: one only refuses, one needs a statement, and two are hooks.
-    assert {rule.__name__ for rule in unused} == {"_used", "_set_column", "closed_form", "each_row"}
+    # So are the lists that loops make, and curves.
+    own = [rule for rule in unused if not rule.__module__.endswith((".lists", ".curves"))]
+    assert {rule.__name__ for rule in own} == {"_used", "_set_column", "closed_form", "each_row"}

@@ -67,6 +67,19 @@ def by_position(x: Rows) -> Any:
     return _ranked(x, x.plain(), x.trace.shared.setdefault(key, np.arange(x.owners.size)))
 
 
+def stretch(x: Rows, part: slice) -> Rows:
+    """A mask for a slice of the rows. It has three cases: the row left out is before, in, or after it."""
+    start, stop, step = core.replace(part, Replicates, Replicates.pin).indices(x.length())
+    if step != 1 or not x.owners.single:
+        raise NoRule("a slice of the rows is traced without a step, when single rows are left out")
+    places, stop = np.arange(x.owners.size), max(start, stop)
+    if x.length() < x.owners.size:
+        sides = 1 * (places >= start) + (places > stop)
+        side = reduced(x, 0, lambda chunk: x.owners.collect(chunk, sides.__getitem__)).pin()
+        start, stop = start + (side == 0), stop + (side < 2)
+    return x.like((start <= places) & (places < stop), 0)
+
+
 @rule(Rows, np.sort, np.cumsum, "cumsum")
 def _along_axis(op: Any, x: Rows, axis: Any = -1, **options: Any) -> Any:
     refuse(options)

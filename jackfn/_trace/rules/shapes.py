@@ -10,7 +10,7 @@ import numpy as np
 from jackfn._base.types import Array
 from jackfn._trace.arrays import Replicates, Rows, recast
 from jackfn._trace.core import NoRule, Traced, replace, rule, values_in
-from jackfn._trace.rules.ranked import Ranked, by_position
+from jackfn._trace.rules.ranked import Ranked, by_position, stretch
 from jackfn._trace.terms import has_rows, mapped
 
 _ALL = slice(None)
@@ -122,7 +122,9 @@ def _index(op: Any, x: Any, index: Any) -> Any:
     on_rows = entries[place]
     if values_in(entries[:place] + entries[place + 1 :]):
         raise NoRule("the rows are used as indices")
-    if isinstance(on_rows, Rows):
+    if isinstance(on_rows, slice) and on_rows != _ALL and x.full.ndim > 1:
+        x, entries[place] = masked(x, stretch(x, on_rows)), _ALL
+    elif isinstance(on_rows, Rows):
         x, entries[place] = masked(x, on_rows), _ALL
         if not all(entry is None or isinstance(entry, int | slice) for entry in entries):
             raise NoRule("it combines a mask with a list of columns")

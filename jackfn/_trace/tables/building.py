@@ -16,6 +16,7 @@ from jackfn._trace.tables.frames import (
     Table,
     Transposed,
     as_arrays,
+    numbered_afresh,
     table_of,
 )
 
@@ -71,7 +72,6 @@ def _of_rows(op: Any, data: Any, *, columns: Any = None, name: Any = None) -> An
         lead.require_same(part)
         part.plain()
     full = op(fulls(data), **{"name": name} if op is pd.Series else {"columns": columns})
-    if isinstance(lead, Rows):
-        # Each replicate numbers its rows afresh, so this index must not pass for that of the data.
-        full.index = pd.RangeIndex(-len(full), 0)
-    return table_of(lead.trace, lead.owners, full)
+    return table_of(
+        lead.trace, lead.owners, numbered_afresh(full) if isinstance(lead, Rows) else full
+    )

@@ -105,6 +105,11 @@ def table_of(trace: Trace, owners: Owners, full: Any, mixed: Any = None) -> Any:
     return Unavailable(trace, "a pandas subclass, or a frame with repeated or nested column names,")
 
 
+def numbered_afresh(full: Any) -> Any:
+    """Each replicate numbers these rows anew, so their index must not pass for that of the data."""
+    return full.set_axis(pd.RangeIndex(-len(full), 0))
+
+
 class Labelled(Small):
     """Replicates of a small Series or DataFrame, such as `frame.mean()`.
 

@@ -7,11 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jackfn._trace.arrays import Rows
-from jackfn._trace.core import ANY_OTHER, Member, NoRule, call, dispatch, rule, values_in
+from jackfn._trace.arrays import Replicates, Rows
+from jackfn._trace.core import ANY_OTHER, Member, NoRule, call, dispatch, replace, rule, values_in
+from jackfn._trace.rules.ranked import stretch
 from jackfn._trace.rules.shapes import masked
-from jackfn._trace.tables.frames import Accessor, Column, Frame, Labelled, Table, table_of
+from jackfn._trace.tables.frames import (
+    Accessor,
+    Column,
+    Frame,
+    Labelled,
+    Table,
+    as_arrays,
+    numbered_afresh,
+    table_of,
+)
 from jackfn._trace.tables.rowwise import TABLES
+
+_SORTING = {"by", "ascending", "kind", "na_position"}
 
 
 def select(x: Table, mask: Any) -> Any:
@@ -69,7 +81,44 @@ def _locate(op: Any, indexer: Any, key: Any) -> Any:
         raise NoRule("it picks rows by label or position")
     if columns:
         x = _columns(x, indexer.full[(slice(None), *columns)])
-    return x if isinstance(rows, slice) and rows == slice(None) else select(x, rows)
+    if isinstance(rows, slice) and rows == slice(None):
+        return x
+    if indexer.name == "iloc" and isinstance(rows, slice):
+        return _stretch(x, rows)
+    if indexer.name == "iloc" and isinstance(x, Column) and isinstance(rows, int | Replicates):
+        return as_arrays(x)[rows]
+    return select(x, rows)
+
+
+def _stretch(x: Table, part: slice) -> Any:
+    return select(x, stretch(x.array(np.broadcast_to(0, x.owners.size)), part))
+
+
+@rule(TABLES, "head", "tail")
+def _end(op: Any, x: Table, n: Any = 5) -> Any:
+    n = replace(n, Replicates, Replicates.pin)
+    return _stretch(x, slice(n) if op.name == "head" or n == 0 else slice(-n, None))
+
+
+@rule(TABLES, "sort_values")
+def _sort_values(op: Any, x: Table, *by: Any, ignore_index: bool = False, **options: Any) -> Any:
+    if values_in((by, options)) or len(by) > (x.full.ndim - 1) or options.keys() - _SORTING:
+        raise NoRule("there is no rule for its arguments")
+    numbered, names = x.plain().reset_index(drop=True), options.get("by", [*by, None][0])
+    keys = numbered if names is None else numbered[names]
+    is_stable = options.get("kind") in ("stable", "mergesort") or keys.shape[1:] > (1,)
+    if not is_stable and keys.duplicated().any():
+        raise NoRule('the order of ties may differ between replicates; give it kind="stable"')
+    order = op(numbered, *by, **options).index.to_numpy()
+    ordered = table_of(x.trace, x.owners.take(order), x.full.take(order))
+    return _reset_index(op, ordered, drop=True) if ignore_index else ordered
+
+
+@rule(TABLES, "reset_index")
+def _reset_index(op: Any, x: Table, *, drop: bool = False) -> Any:
+    if not drop:
+        raise NoRule("it is traced with drop=True")
+    return table_of(x.trace, x.owners, numbered_afresh(x.full), x.mixed)
 
 
 @rule(Frame, "drop", "select_dtypes", "filter")
