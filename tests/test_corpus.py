@@ -12,7 +12,7 @@ from jackfn import TraceError, jackknife
 SHARES = {"exponential_fit": 1e-4}
 
 
-@pytest.mark.parametrize("cases, least", [(corpus.CORPUS, 82), (corpus_by_field.CORPUS, 46)])
+@pytest.mark.parametrize("cases, least", [(corpus.CORPUS, 89), (corpus_by_field.CORPUS, 46)])
 def test_the_corpus(cases, least):
     traced = 0
     for f, make in cases:

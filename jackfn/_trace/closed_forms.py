@@ -10,10 +10,20 @@ from jackfn._base.types import Array, Function, is_pandas
 from jackfn._data.numeric import numbers
 from jackfn._data.structure import parts_of
 from jackfn._trace.arrays import Replicates, Rows
-from jackfn._trace.core import Member, NoRule, Small, Value, dispatch, replace, rule, values_in
+from jackfn._trace.core import (
+    Member,
+    NoRule,
+    Operand,
+    Small,
+    Value,
+    dispatch,
+    replace,
+    rule,
+    values_in,
+)
 from jackfn._trace.graph import Chunk
 from jackfn._trace.ledger import LIBRARY_CALL
-from jackfn._trace.standin import ListStandIn, Proxy
+from jackfn._trace.standin import ListStandIn
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -71,7 +81,7 @@ def _hooked(name: str, f: Callable[P, R], replicates: Function) -> Callable[P, R
     @wraps(f)
     def function(*args: P.args, **kwargs: P.kwargs) -> Any:
         given = (v.values() if type(v) is dict else [v] for v in (*args, *kwargs.values()))
-        proxies = [v for values in given for v in values if isinstance(v, Proxy)]
+        proxies = [v for values in given for v in values if isinstance(v, Operand)]
         if not proxies:
             return f(*args, **kwargs)
         kinds = tuple(p._kinds if isinstance(p, ListStandIn) else None for p in proxies)

@@ -23,8 +23,9 @@ _FILES = {
     "statistics": "for_statistics",
     "numpy": "for_numpy",
     "pandas": "for_pandas rank_correlations",
-    "scipy.stats": "for_scipy",
-    "sklearn.metrics": "for_sklearn",
+    "scipy.stats": "for_scipy normal",
+    "sklearn.metrics": "for_sklearn curves",
+    "sklearn.linear_model": "estimators",
     "statsmodels": "for_statsmodels",
 }
 _PREFIXES = {"builtins": "", "numpy": "np.", "pandas": "pd.", "statsmodels": "statsmodels."}
@@ -33,7 +34,7 @@ _TWINS: dict[Hashable, Twin] = {}
 _lock = threading.RLock()
 
 
-def twin(library: str, names: str, **traits: bool) -> Callable[[F], F]:
+def twin(library: str, names: str, **traits: Any) -> Callable[[F], F]:
     """Make a function the twin of these names in a library. The `traits` are those of `Twin`."""
 
     def register(function: F) -> F:
@@ -43,12 +44,12 @@ def twin(library: str, names: str, **traits: bool) -> Callable[[F], F]:
     return register
 
 
-def ask_the_rules(library: str, names: str, **traits: bool) -> None:
+def ask_the_rules(library: str, names: str, **traits: Any) -> None:
     """Send these functions to the tracer's rules, as NumPy does with most of its own."""
     _register(library, names, None, traits)
 
 
-def _register(module: str, names: str, function: Function | None, traits: dict[str, bool]) -> None:
+def _register(module: str, names: str, function: Function | None, traits: dict[str, Any]) -> None:
     with _lock:
         _WAITING.setdefault(module, []).extend(
             Twin(n, None, function, **traits) for n in names.split()

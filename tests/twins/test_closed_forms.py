@@ -12,11 +12,17 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 from sklearn import metrics
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from support import assert_same_replicates, dataset, lines, plain_loop, traced, traced_or_looped
 
 from jackfn import TraceError, by_group, by_stratum, jack_se, jackknife
 
 NAMES = {"np": np, "pd": pd, "sm": sm, "smf": smf, "stats": stats, "m": metrics, "F": sm.families}
+NAMES |= {
+    f.__name__: f for f in (LinearRegression, PolynomialFeatures, StandardScaler, make_pipeline)
+}
 auc = metrics.roc_auc_score
 
 
@@ -75,6 +81,11 @@ RANKS = lines("""
     d.a.corr(d.gap, 'spearman'), d.x.corr(d.gap, method='kendall'), d[d.y > 0].x.corr(d[d.y > 0].w, 'spearman')
     d[['a', 'gap', 'x']].corr('spearman'), d[['a', 'gap', 'g']].corr(method='kendall', numeric_only=True)
 """)
+CURVES = lines("""
+    m.average_precision_score(d.y, d.a), m.average_precision_score(d.y, d.x, pos_label=0), m.average_precision_score(d.y[d.w > 1], d.b[d.w > 1])
+    (c := m.roc_curve(d.y, d.a)) and (m.auc(c[0], c[1]), np.max(c[1] - c[0]), (c[0] - c[1]).max(), np.interp(np.linspace(0, 1, 7), *c[:2]))
+    (c := m.roc_curve(d.g, d.x, pos_label='v')) and (m.auc(*c[:2]), np.max(c[1] - c[0]), np.interp(0.25, c[0], c[1]))
+""")
 SCORES = lines("""
     m.accuracy_score(d.y, d.x > 0), m.balanced_accuracy_score(d.y, d.x > 0), m.cohen_kappa_score(d.y, d.x > 0), m.matthews_corrcoef(d.y, d.x > 0)
     m.f1_score(d.y, d.x > 0, average=None), m.fbeta_score(d.y, d.x > 0, beta=2), m.jaccard_score(d.y, d.x > 0), m.precision_score(d.y, d.x > 0), m.recall_score(d.y, d.x > 0, average='macro')
@@ -84,6 +95,10 @@ LINES = lines("""
     sm.WLS(d.x, sm.add_constant(d.gap), d.w, missing='drop').fit().params, sm.OLS(d.x, sm.add_constant(d[['a']].assign(one=1))).fit().params
     smf.ols('x ~ gap * C(y) + np.log(w)', d).fit().params, smf.wls('x ~ g + I(a ** 2)', data=d, weights=d.w).fit().params['g[T.v]']
     sm.OLS.from_formula("x ~ C(g, Treatment('v')) - 1", d[d.w > 0.6]).fit().params, smf.glm('x ~ a', d, offset=d.b, var_weights=d.w).fit().params
+    (line := LinearRegression().fit(d[['a', 'w']], d.x)).coef_, line.intercept_, line.score(d[['a', 'w']], d.x), line.predict(d[['a', 'w']]).var()
+    (line := LinearRegression().fit(d[['a', 'w']].values, d[['x', 'b']], d.w)).coef_, line.intercept_, line.predict([[1, 2]])
+    LinearRegression(fit_intercept=False).fit(PolynomialFeatures().fit_transform(d[['w']]), d.x).coef_
+    (pipe := make_pipeline(PolynomialFeatures(interaction_only=True), LinearRegression()).fit(d[['w', 'b']].values, d.x))[-1].coef_, pipe.predict([[1, 2]])
 """)
 FITS = lines("""
     sm.Logit(d.y, sm.add_constant(d[['a', 'x']])).fit(disp=0).params, smf.logit('y ~ gap', d).fit(disp=False).params
@@ -98,7 +113,7 @@ def cases(sources):
     return pytest.mark.parametrize("source", sources, ids=[source[:50] for source in sources])
 
 
-@cases(RANKS + SCORES + LINES + FITS)
+@cases(RANKS + CURVES + SCORES + LINES + FITS)
 @pytest.mark.parametrize("seed, n", [(0, 26), (1, 33)])
 @pytest.mark.filterwarnings("ignore:The Inverse")
 def test_against_the_loop(source, seed, n, real_calls, monkeypatch):
@@ -115,6 +130,19 @@ def test_ranks_of_tiny_samples(real_calls, rows):
 
     x, y = np.array(rows).T
     assert_same_replicates(traced(f, x, y), plain_loop(f, x, y))
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(st.booleans(), st.integers(0, 5)), min_size=3, max_size=12))
+@pytest.mark.filterwarnings("ignore")
+def test_curves_of_tiny_samples(real_calls, rows):
+    def f(y, scores):
+        false, true, _ = metrics.roc_curve(y, scores)
+        heights = np.interp(np.linspace(0, 1, 13), false, true)
+        return heights, np.max(true - false), metrics.average_precision_score(y, scores)
+
+    y, scores = np.array([(0, 2), (1, 2), *rows]).T
+    assert_same_replicates(traced(f, y, scores), plain_loop(f, y, scores))
 
 
 @cases(LINES)
@@ -155,6 +183,7 @@ def awkward(name):
     lines("""
     m.roc_auc_score(d.y, d.x), stats.spearmanr(d.y, d.x)[0], stats.kendalltau(d.y, d.a)[0]
     smf.ols('w ~ x + y', d).fit().params, smf.ols('w ~ g', d).fit().params['g[T.w]']
+    LinearRegression().fit(d[['x', 'y']], d.w).coef_, m.average_precision_score(d.y, d.x)
     smf.glm('y ~ x', d, family=F.Binomial()).fit().params
     sm.Poisson(d.y, sm.add_constant(d.x)).fit(disp=0).params
     """)
@@ -181,6 +210,13 @@ def test_awkward_samples_give_what_the_loop_gives(source, name, real_calls):
     smf.glm('y ~ x', d, family=F.Binomial(F.links.Probit())).fit().params
     m.roc_auc_score(d.y, d.x, max_fpr=0.5)
     m.f1_score(d.y, d.x > 0, sample_weight=d.w)
+    m.roc_curve(d.y, d.x)[1].mean()
+    m.roc_curve(d.y, d.x)[2][1]
+    np.max(m.roc_curve(d.y, d.x, drop_intermediate=False)[1] - m.roc_curve(d.y, d.w, drop_intermediate=False)[0])
+    LinearRegression(positive=True).fit(d[['a', 'w']], d.x).coef_
+    LinearRegression().fit(np.c_[d.a, d.w * 1e-8], d.x).coef_
+    LinearRegression().fit(d[['a', 'w']], d.x).singular_
+    make_pipeline(StandardScaler(), LinearRegression()).fit(d[['a', 'w']], d.x)[-1].coef_
     stats.kendalltau(d.a, d.x, variant='c')
     """)
 )

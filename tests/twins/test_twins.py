@@ -37,14 +37,14 @@ UNARY = "sqrt cbrt exp exp2 expm1 log log2 log10 log1p fabs degrees radians isna
 UNARY += " sin cos tan sinh cosh tanh asin acos atan asinh atanh"
 ERRORS = "mean_squared_error root_mean_squared_error mean_absolute_error r2_score"
 ERRORS += " mean_absolute_percentage_error mean_squared_log_error root_mean_squared_log_error"
-CLOSED_FORMS = (
-    "statsmodels|spearman|kendall|corr|(auc|accuracy|kappa|f1|fbeta|jaccard|precision|recall)_score"
-)
+CLOSED_FORMS = "statsmodels|linear_model|preprocessing|curve|norm$|metrics.auc|spearman|kendall|corr|(auc|accuracy|kappa|f1|fbeta|jaccard|precision|recall)_score"
 
 SUMS = [
     *lines("""
     float(x.mean()), float(k.sum()), 1 / float(s.std()), round(float(y.mean()), 2), len(x[k > 0])
     (float(x.mean()) > 0) + (float(y.mean()) > -9), -(len(x[k > 0]) > 3), x.astype(float).sum()
+    stats.norm.cdf(y.mean()), stats.norm.sf(y, 1, 2).mean(), stats.norm.ppf((y > 0).mean(), scale=x.std()), stats.norm.isf([0.1, 0.7], y.mean())
+    stats.norm.logpdf(x, x.mean(), x.std()).sum(), stats.norm.pdf(y).mean(), stats.norm(0, 2).cdf(1) * y.mean()
     sum(x), sum(X), sum(k > 0), sum(s, 2), sum(v), sum(X.mean(0)), sum([x, y]).var(), sum(range(3))
     min(x), max(s), max(v), max(x.mean(), 1), min(y.mean(), 9, x.var()), max(X.mean(0)), min([2, 1])
     np.mean(list(x)), len(list(s)), list(X.mean(0)), math.fsum(v), np.fromiter((a for a in v), float).var()
