@@ -67,7 +67,11 @@ def check_premises(
         warn(
             "The statistic depends on the sizes of the strata, as a pooled mean or a total does, and "
             "leaving out a unit changes them. So the error is wrong. Let the statistic read a column "
-            "of weights, all 1 if need be, and name it: by_stratum(..., weights='w')."
+            + (
+                "of weights, the one that weights= names, from its argument."
+                if plan.reweighted
+                else "of weights, all 1 if need be, and name it: by_stratum(..., weights='w')."
+            )
         )
     if result.engine == "trace":  # it has agreed with real calls, and never aligns labels
         return
@@ -93,13 +97,21 @@ def _is_worth_a_call(numbers: Estimates) -> bool:
 
 
 def _depends_on_shares(f: Function, sample: Sample, plan: Plan, result: JackknifeResult) -> bool:
-    """Whether it matters that a stratum's rows come three times over; tried on a few strata."""
-    numbers, row_strata = result._numbers, plan.unweighted_strata
+    """Whether it matters that a stratum's rows come three times over; tried on a few strata.
+
+    It does not for a statistic that reads the weights.
+    """
+    numbers, row_strata = result._numbers, plan.row_strata
     if row_strata is None or plan.owners is None:
         return False
     owners, units = next(iter(plan.owners.values())), numbers.design.units.places
     strata = sorted(numbers.design.strata, key=lambda stratum: len(stratum.select(numbers.table)))
     varying = np.isfinite(numbers.se) & ~numbers.lost_in_rounding
+    if (
+        plan.reweighted
+        and (value_on(f, plan.reweighted, result) != numbers.estimate)[varying].any()
+    ):
+        return False
 
     def tripled(place: int) -> Array:
         dropped = owners == units[place]

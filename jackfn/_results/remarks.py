@@ -25,6 +25,11 @@ def warnings_on_error(numbers: Estimates, labels: Units) -> Iterator[str]:
         return
     if all(stratum.correction == 0 for stratum in numbers.design.strata):
         yield "The standard error is zero, because the whole population was sampled."
+    elif numbers.design.is_scaled:
+        yield (
+            "The standard error is zero, because no set of replicate weights changes the statistic. "
+            "Let it read the column that weights= names, from its argument."
+        )
     elif numbers.se.any():
         yield (
             "The standard error is lost in rounding: the replicates differ only in their last "

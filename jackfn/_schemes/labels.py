@@ -23,6 +23,9 @@ def freeze(values: Any) -> Any:
 
 def per_row_values(values: Any, sample: Sample, what: str) -> Any:
     """The values themselves, or the column that they name, checked against the sample."""
+    if isinstance(values, str) and values not in sample.column_names():
+        own: Any = sample.index()
+        values = own.get_level_values(values) if values in getattr(own, "names", ()) else values
     if not is_collection(values):
         values = sample.column(values, what, "or pass an array with one value per row")
     values = as_vector(values)
@@ -33,9 +36,9 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
             isinstance(v, str) and v in sample.column_names() for v in values
         ):
             names = ", ".join(map(repr, values))
+            ways = f" For multi-way clusters use by_group({names})." * what.startswith("by_group")
             raise ValueError(
-                f"{what} is a list of column names. For multi-way clusters use by_group({names}); "
-                "for their combinations, make one column of them."
+                f"{what} is a list of column names.{ways} For their combinations, make one column of them."
             )
         raise ValueError(
             f"{what} has {len(values)} values, but the data have {sample.n} rows; "

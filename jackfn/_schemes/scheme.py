@@ -38,7 +38,7 @@ class Plan:
 
     `without` also takes several units at once, if they are multiples of `stride` (0: never).
     A plan is `rescaled` if the statistic gets weights or proportions that make up for the loss.
-    If nothing makes up for it in a survey, `unweighted_strata` has each row's stratum.
+    In a survey `row_strata` has each row's stratum, and `reweighted` is a call with arbitrary weights.
     It is `paired` if the same rows leave every part.
     """
 
@@ -49,7 +49,8 @@ class Plan:
     stride: int = 1
     rescaled: bool = False
     paired: bool = True
-    unweighted_strata: Array | None = None
+    row_strata: Array | None = None
+    reweighted: Callable[[], Call] | None = None
     pieces: Sequence[Callable[[], Split]] = ()
 
     def splits(self, sample: Sample) -> Sequence[Callable[[], Split]]:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any, Literal, cast
 from zlib import crc32
 
@@ -31,9 +32,9 @@ def by_stratum(
     `weights` names the column or `per_row` keyword that the statistic reads; the rest of the
     stratum has it scaled up by n_h / (n_h - 1). `population` is the number of units in each row's
     stratum, for the finite population correction. `strata`, `groups` and `population` have one
-    value per row, or name a column; `strata=None` is one stratum, as in R's JK1. With
-    `lonely="certainty"` a stratum of one unit adds no variance. A unit is named (stratum, row or
-    cluster).
+    value per row, or name a column; `population` may also be one number. `strata=None` is one stratum,
+    as in R's JK1. With `lonely="certainty"` a stratum of one unit adds no variance. A unit is named
+    (stratum, row or cluster).
 
     >>> from jackfn import jack_cov
     >>> survey = {"y": np.array([1, 3, 2, 4, 9]), "w": np.ones(5), "region": list("aabbb")}
@@ -95,14 +96,25 @@ class ByStratum(Scheme):
         df = len(units) - len(strata)
         design = Design(scheme, f"(stratum, {unit}) pair", n, df, units, strata, crc32(owners.data))
         without = partial(without_groups, sample, owners)
-        plan = Plan(design, sample.whole, without, dict.fromkeys(sample.parts, owners))
+        plan = Plan(
+            design,
+            sample.whole,
+            without,
+            dict.fromkeys(sample.parts, owners),
+            row_strata=row_strata,
+        )
         if self._weights is None:
-            return replace(plan, unweighted_strata=row_strata)
+            return plan
         weights = read_weights(sample, self._weights, "by_stratum")
         survey = _Reweighted(sample, self._weights, weights, owners, row_strata, unit_strata, sizes)
         pieces = [partial(survey.split, stratum) for stratum in np.flatnonzero(sizes > 1).tolist()]
         return replace(
-            plan, whole=survey.whole, without=survey.without, rescaled=True, pieces=pieces
+            plan,
+            whole=survey.whole,
+            without=survey.without,
+            rescaled=True,
+            pieces=pieces,
+            reweighted=survey.shaken,
         )
 
     def _units(self, sample: Sample, row_strata: Array) -> tuple[Array, Array, Units]:
@@ -118,7 +130,10 @@ class ByStratum(Scheme):
     ) -> float | Array:
         if self._population is None:
             return np.inf
-        per_row = per_row_floats(self._population, sample, "by_stratum's population")
+        if isinstance(self._population, Real) and self._population not in sample.column_names():
+            per_row = np.full(sample.n, self._population, float)
+        else:
+            per_row = per_row_floats(self._population, sample, "by_stratum's population")
         populations = np.empty(len(sizes))
         populations[codes] = per_row
         wrong = np.union1d(
@@ -150,6 +165,13 @@ class _Reweighted:
 
     def whole(self) -> Call:
         return with_weights(self.sample, self.sample.whole(), self.name, self.weights.copy())
+
+    def shaken(self) -> Call:
+        """Weights that differ so much that even a weighted median must move."""
+        rng = np.random.default_rng(0)
+        factors = rng.lognormal(0, 2, len(self.sizes))[self.row_strata]
+        factors *= rng.lognormal(0, 2, self.sample.n)
+        return with_weights(self.sample, self.sample.whole(), self.name, self.weights * factors)
 
     def _scaled(self, dropped: Places) -> Array:
         """The weights, when a unit has gone from each of these strata."""

@@ -30,6 +30,7 @@ from jackfn import (
     jack_cov,
     jack_diagnose,
     jack_dispersion,
+    jack_me,
     jack_se,
     jackknife,
     polynomial,
@@ -141,6 +142,47 @@ def test_rows_that_never_leave_are_traced(real_calls, rng):
                 x if f(x).__class__ is tuple else np.sign(x)
             )
         assert_same_replicates(found._numbers.table, plain_loop(f, x)[:57])
+
+
+@pytest.mark.parametrize("engine", ["loop", "trace"])
+def test_weights_that_are_named_but_not_read(engine, rng):
+    d = pd.DataFrame(
+        {"h": np.arange(120) // 4, "y": rng.normal(size=120), "w": rng.uniform(1, 2, 120)}
+    )
+    se = lambda f: jack_se(f, delete=by_stratum("h", weights="w"), engine=engine)(d)  # noqa: E731
+    for f in lambda d: d.y.mean(), lambda d: d.y.sum():
+        with pytest.warns(JackknifeWarning, match="sizes of the strata.*that weights= names"):
+            se(f)
+    by_hand = np.sqrt(4 * (d.y * d.w).groupby(d.h).var().sum())
+    assert se(lambda d: (d.y @ d.w, d.y[d.h == 3].mean()))[0] == approx(by_hand)
+
+
+def test_replicate_weights_that_are_not_read():
+    d = pd.DataFrame({"y": [3, 5], "w": 1, "r1": [2, 0], "r2": [0, 2]})
+    with pytest.warns(JackknifeWarning, match="no set of replicate weights.*weights= names"):
+        jack_se(lambda d: d.y.mean(), delete=by_weights(["r1", "r2"], "w", method="brr"))(d)
+
+
+def test_a_level_of_the_index_names_clusters():
+    panel = pd.DataFrame({"firm": list("aabbcc"), "year": [1, 2] * 3, "y": Z}).set_index(
+        ["firm", "year"]
+    )
+    expected = plain_se(plain_loop(np.mean, Z, groups=np.arange(6) // 2))[0]
+    assert jack_se(lambda d: d.y.mean(), delete=by_group("firm"))(panel) == approx(expected)
+
+
+def test_one_number_for_the_population():
+    assert jack_se(np.mean, delete=by_stratum(None, population=24))(Z) == approx(
+        stats.sem(Z) * 0.75**0.5
+    )
+
+
+def test_a_factory_says_that_it_ignores_the_scheme_of_a_decorated_statistic():
+    mean = jack_me(np.mean, delete=by_block(2))
+    with pytest.warns(JackknifeWarning, match="does not take over the scheme of mean"):
+        jack_se(mean)
+    assert jack_se(mean, delete=by_block(2))(Z) == mean.jackknife(Z).se
+    assert pickle.loads(pickle.dumps(jack_se(mean, delete=None)))(Z) == approx(stats.sem(Z))
 
 
 def test_forgotten_weights(rng):
