@@ -209,7 +209,7 @@ def container(data: Any, what: str) -> Container:
     )
     raise TypeError(
         f"{what} is a {type(data).__name__}, which has no rows that jackfn can leave out. "
-        f"{remedy}, and pass a constant by keyword."
+        f"{remedy}, and pass a constant by keyword, or bind it: functools.partial(f, constant)."
     )
 
 

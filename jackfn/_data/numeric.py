@@ -43,5 +43,7 @@ def numbers(value: Any) -> Array:
         raise TypeError(
             f"Expected numbers, but got the {type(value).__name__} {repr(value)[:60]}. Return a "
             "number, an array, a pandas object, or tuples, lists, dicts or dataclasses of these."
+            + " Move columns of text to the index, with set_index."
+            * is_a(value, "pandas", "DataFrame")
         )
     return values.astype(complex if values.dtype.kind == "c" else float)

@@ -48,6 +48,10 @@ def settle(
         reports.append(
             f'So bias and error{which} are NaN; on_failure="omit" drops such replicates.'
         )
+        if (sound & finite.all(axis=0)).any():
+            reports.append(
+                "The other components' errors are right as they are, and omitting spoils them."
+            )
     warn(" ".join(reports))
     return table, design, failed
 
@@ -57,7 +61,8 @@ def _no_estimate(lost: Array, layout: Layout, missing: Callable[[], Iterable[str
     if places := "; ".join(islice(missing(), 4)):
         return (
             f"{report}, and the data have missing values: {places}. jackfn drops no rows; "
-            "drop them first, or use a statistic that skips them, such as np.nanmean."
+            "drop them first (in a survey, inside the statistic), or use a statistic that skips "
+            "them, such as np.nanmean."
         )
     return f"{report}; check the statistic on the full sample."
 

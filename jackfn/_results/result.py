@@ -145,8 +145,8 @@ class JackknifeResult(LikeANumber):
         `transform` ("log", "logit", "fisher" or a pair of inverse functions) builds the interval on
         another scale, which keeps it within the range of the statistic.
 
-        With `bootstrap`, the statistic's bootstrap values stacked on a first axis, it is the BCa
-        interval from those and this result's acceleration.
+        With `bootstrap`, the statistic's bootstrap values stacked on a first axis (or the result of
+        `scipy.stats.bootstrap`), it is the BCa interval from those and this result's acceleration.
 
         >>> from jackfn import datasets, jackknife
         >>> result = jackknife(lambda d: np.corrcoef(d.T)[0, 1])(datasets.law())
@@ -228,6 +228,8 @@ class JackknifeResult(LikeANumber):
 
     def _bca(self, level: float, bootstrap: Any) -> tuple[Array, Array]:
         self._numbers.require_real("An interval")
+        if hasattr(bootstrap, "bootstrap_distribution"):  # SciPy's, with the resamples last
+            bootstrap = np.moveaxis(bootstrap.bootstrap_distribution, -1, 0)
         low, high = self._numbers.bca(level, tabulate_as(self._layout, bootstrap))
         if len(lost := np.flatnonzero(np.isnan(low))):
             warn(

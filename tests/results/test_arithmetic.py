@@ -181,3 +181,14 @@ def test_bad_bootstrap_values():
         a.ci(bootstrap=[1, np.nan, 7])
     with pytest.raises(ValueError, match="no center"):
         a.ci(bootstrap=X, transform="log")
+
+
+def test_bca_takes_scipys_result(rng):
+    def f(x, axis=-1):
+        return np.array([x.mean(axis), x.std(axis)])
+
+    x = rng.gamma(2, size=40)
+    peer = stats.bootstrap([x], f, n_resamples=500, random_state=0)
+    assert np.array(jackknife(f)(x).ci(bootstrap=peer)) == approx(
+        np.array(peer.confidence_interval)
+    )

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -192,3 +193,28 @@ print("done")
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
     assert done.stdout.split() == ["refused"] * 6 + ["done"], done.stderr
+
+
+def test_omitting_is_not_advised_for_the_sound_components():
+    with pytest.warns(JackknifeWarning, match="other components' errors are right"):
+        result = jackknife(lambda x: [x.mean(), 1 if 9 in x else np.nan])(X)
+    assert result.se[0] == approx(X.std(ddof=1) / 2)
+
+
+def test_a_constant_before_the_data():
+    def f(column, d):
+        return d[column].mean()
+
+    with pytest.raises(TypeError, match=r"partial\(f, constant\)"):
+        jackknife(f)("x", {"x": X})
+    assert jackknife(partial(f, "x"))({"x": X}).se == approx(X.std(ddof=1) / 2)
+
+
+def test_text_in_a_returned_frame():
+    def f(d):
+        return d.groupby("g", as_index=False).mean()
+
+    d = pd.DataFrame({"g": list("aaabbb"), "z": Z})
+    with pytest.raises(TypeError, match="set_index"):
+        jackknife(f)(d)
+    assert list(jackknife(lambda d: f(d).set_index("g"))(d).estimate.z) == [2, 6]
