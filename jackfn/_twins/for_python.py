@@ -25,6 +25,12 @@ def items(values: Any) -> Any:
     return x if isinstance(values, np.ndarray) or x.dtype.kind not in "iu" else x.astype(int)
 
 
+def _listed(x: Any) -> Any:
+    """The items of an array keep their type, which a traced list cannot."""
+    refuse(x.dtype.kind in "iu" and x.dtype.itemsize < 8, "its items are of a narrow type")
+    return x.tolist()
+
+
 def _as_given(result: Any, values: Any) -> Any:
     """Python's number, which rounds in its own way, unless the items were NumPy's."""
     return result if isinstance(values, np.ndarray) or result.ndim else result.item()
@@ -72,7 +78,7 @@ def _max(*values: Any) -> Any:
 def _sorted(values: Any, /, *, reverse: bool = False) -> Any:
     if not iterates_rows(values):
         return NotImplemented
-    return np.sort(without_nan(values))[:: -1 if reverse else 1].tolist()
+    return _listed(np.sort(without_nan(values))[:: -1 if reverse else 1])
 
 
 @twin("builtins", "list", gathers=True)
@@ -83,7 +89,7 @@ def _list(values: Any, /) -> Any:
         return values
     x = items(values)
     refuse(x.ndim > 1, "its items are whole rows")
-    return x.tolist()
+    return _listed(x)
 
 
 @twin("math", "fsum", gathers=True)

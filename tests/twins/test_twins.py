@@ -217,3 +217,15 @@ def test_a_generator_that_changes_something_is_not_traced(real_calls):
 
     with pytest.raises(TraceError, match="changes something"):
         traced(f, DATA["y"])
+
+
+@cases(
+    lines("""
+    x.max() * len(x[k > 0]), len(x[k > 0]) - x.min(), x.max() / len(x[k > 0])
+    (x * len(x[k > 0])).sum()
+    x.max() * sorted(x)[3]
+    """)
+)
+def test_pythons_whole_numbers_wrap_around_beside_narrow_ones(source, real_calls):
+    f, data = statistic(source), (DATA | {"x": np.arange(90, 120, dtype=np.uint8)}).values()
+    assert_same_replicates(traced_or_looped(f, *data), plain_loop(f, *data))

@@ -11,7 +11,7 @@ from jackfn._base.types import Function
 from jackfn._trace.arrays import NO_POLYNOMIAL, Replicates, Rows, Term, operand
 from jackfn._trace.core import ELEMENTWISE, NoRule, dispatch, fulls, name_of, rule, values_in
 from jackfn._trace.rules.ranked import by_position
-from jackfn._trace.rules.reduced import refuse
+from jackfn._trace.rules.reduced import narrowed, refuse
 from jackfn._trace.rules.signs import settled_difference
 from jackfn._trace.terms import expansion, has_rows, mapped, merged, mixed, negated, product
 
@@ -63,7 +63,7 @@ def _fit(rows: Rows, value: Any) -> Any:
 @rule(Rows, ELEMENTWISE, np.where, np.isclose)
 def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     refuse(options)
-    operands = [operand(arg) for arg in args]
+    operands = [operand(arg) for arg in narrowed(op, args)]
     rows = next(value for value in operands if isinstance(value, Rows))
     if op is np.where and len(args) != 3:
         raise NoRule("it returns row numbers")

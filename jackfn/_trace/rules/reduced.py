@@ -26,6 +26,15 @@ from jackfn._trace.last_digits import NUDGES
 from jackfn._trace.rules.jumps import at_a_jump
 
 _ON_TRUTHS = operator.and_, operator.or_, operator.xor
+_WRAPPING = {
+    operator.add,
+    operator.sub,
+    operator.mul,
+    operator.pow,
+    np.add,
+    np.subtract,
+    np.multiply,
+}
 
 
 def refuse(options: dict[str, Any]) -> None:
@@ -46,7 +55,7 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     is_python = all(map(_is_python, args)) and op in OPERATORS.values()
     if is_python and op not in _ON_TRUTHS:  # to Python a truth is a whole number
         args = tuple(call("astype", a, int) if type(fulls(a)) is np.bool_ else a for a in args)
-    operands = [operand(arg) for arg in args]
+    operands = [operand(arg) for arg in narrowed(op, args)]
     places = [k for k, value in enumerate(operands) if isinstance(value, Replicates)]
     constants = [v[..., None] if type(v) is np.ndarray else v for v in operands]
     for k in places:
@@ -68,6 +77,18 @@ def elementwise(op: Any, *args: Any, **options: Any) -> Any:
     result = derive(op(*fulls(operands)), step, *parents, faithful=True, lazy=lazy)
     result.is_python = is_python
     return result
+
+
+def narrowed(op: Any, args: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A whole number of Python's takes the type of a narrow one beside it, and wraps around with it."""
+    if op not in _WRAPPING or not any(getattr(arg, "is_python", False) for arg in args):
+        return args
+    a, b = (np.asarray(full).dtype for full in fulls(args))
+    if a == b or not {a.kind, b.kind} <= {"i", "u"} or all(map(_is_python, args)):
+        return args
+    if _is_python(args[0]):
+        return call("astype", args[0], b.type), args[1]
+    return args[0], call("astype", args[1], a.type)
 
 
 def _is_python(value: Any) -> bool:
