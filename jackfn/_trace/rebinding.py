@@ -129,6 +129,7 @@ class Rebinder:
         # The original lives on beside what was made of it, so its id stays its own.
         self._made: dict[int, tuple[Any, Any]] = {}
         self._globals: dict[int, dict[str, Any]] = {}
+        self.users_code: list[CodeType] = []
 
     @cached_property
     def _builtins(self) -> dict[str, Any]:
@@ -196,8 +197,10 @@ class Rebinder:
         new = [cell for cell in cells if id(cell) not in self._made]
         self._made |= {id(cell): (cell, CellType()) for cell in new}
         closure = tuple(self._made[id(cell)][1] for cell in cells)
-        rewrite = self._for_loops and is_users(scope.get("__name__", ""))
-        code = with_generators(f) if rewrite else f.__code__
+        code = f.__code__
+        if is_users(scope.get("__name__", "")):
+            self.users_code.append(code)
+            code = with_generators(f) if self._for_loops else code
         copy = FunctionType(code, scope, f.__name__, None, closure)
         self._made[id(f)] = f, copy
         copy.__dict__, copy.__defaults__ = f.__dict__, self(f.__defaults__)

@@ -8,8 +8,8 @@ import dis
 import operator
 import sys
 from collections.abc import Iterator, Sequence
-from functools import reduce
-from itertools import takewhile
+from functools import lru_cache, reduce
+from itertools import pairwise, takewhile
 from traceback import walk_stack
 from types import CodeType
 from typing import Any, NoReturn
@@ -27,6 +27,7 @@ _CHANGING = set(
     "STORE_DEREF STORE_GLOBAL STORE_ATTR STORE_SUBSCR append add extend insert update".split()
 )
 _NOT_ON_TRUTHS = operator.add, operator.sub, operator.neg, operator.invert
+_GROWING = operator.add, operator.sub, operator.mul, operator.pow
 
 
 class EachRow(Proxy):
@@ -40,7 +41,7 @@ class EachRow(Proxy):
     def _one_row(self, *_: Any) -> NoReturn:
         self._session.stop(f"{ITERATED} one by one")
 
-    __round__ = __int__ = __float__ = __index__ = _one_row
+    __round__ = __int__ = __float__ = __index__ = __str__ = __format__ = _one_row
 
 
 with_operators(EachRow)
@@ -135,10 +136,7 @@ class Sweep:
 
     def test(self, condition: EachRow) -> bool:
         """The truth of a condition on this path, which then holds only for the rows that agree."""
-        frames = takewhile(
-            lambda f: f.f_code.co_name != "gather", (f for f, _ in walk_stack(sys._getframe()))
-        )
-        if any(_has_effects(f.f_code) for f in frames if is_users(f.f_globals.get("__name__", ""))):
+        if _running() & _CHANGING:
             self.session.stop(
                 "its generator changes something, which would happen once for all rows"
             )
@@ -165,9 +163,15 @@ class Sweep:
         others = (np.ndim(_full(arg)) for arg in args if type(arg) is not EachRow)
         if any(others) or not (is_elementwise(op) or op is np.where):
             self.session.stop(f"{ITERATED} one by one")
+        if self.session.recording and "PUSH_EXC_INFO" in _running():
+            self.session.stop("its generator catches errors, which NumPy would not raise")
         result = self.session.apply(op, replace(args, EachRow, self._as_rows), {})
         if op in _NOT_ON_TRUTHS and result.dtype == bool:
             self.session.stop("it does arithmetic on truths, which differs in Python and NumPy")
+        if self.session.recording and op in _GROWING and _full(result).dtype.kind == "i":
+            sizes = np.abs(op(*(1.0 * _full(arg) for arg in args)))
+            if sizes.sum() > 2**62:
+                self.session.stop("its whole numbers grow too large for NumPy")
         return EachRow(self.session, result._value)
 
 
@@ -194,8 +198,27 @@ class RowIterator:
         return source
 
 
-def _has_effects(code: CodeType) -> bool:
-    return bool(_CHANGING & {*code.co_names, *(dis.opname[op] for op in code.co_code[::2])})
+def _running() -> set[str]:
+    """The names and instructions in the user's code that the generator is now in."""
+    frames = (frame for frame, _ in walk_stack(sys._getframe()))
+    inner = takewhile(lambda frame: frame.f_code.co_name != "gather", frames)
+    codes = [f.f_code for f in inner if is_users(f.f_globals.get("__name__", ""))]
+    return {
+        word for c in codes for word in (*c.co_names, *(dis.opname[op] for op in c.co_code[::2]))
+    }
+
+
+@lru_cache(256)
+def asks_identity(code: CodeType) -> bool:
+    """Whether it uses `type`, or `is` with anything but `None`. No item can notice those."""
+    return (
+        "type" in code.co_names
+        or any(
+            b.opname == "IS_OP" and (a.opname, a.argval) != ("LOAD_CONST", None)
+            for a, b in pairwise(dis.get_instructions(code))
+        )
+        or any(asks_identity(c) for c in code.co_consts if type(c) is CodeType)
+    )
 
 
 def _full(value: Any) -> Any:

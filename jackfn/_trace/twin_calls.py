@@ -15,7 +15,7 @@ from jackfn._trace.loops import GONE, HAS_ROWS, LIST, TOTAL
 from jackfn._trace.rebinding import Alias, Rebinder, Twin, Twins, original
 from jackfn._trace.session import Session
 from jackfn._trace.standin import ListStandIn, Proxy, iterates_rows
-from jackfn._trace.sweeps import Sweep
+from jackfn._trace.sweeps import Sweep, asks_identity
 
 _LARGEST_BUFFER = 1000
 _LIBRARIES = "scipy.", "sklearn.", "statsmodels.", "statistics."
@@ -126,7 +126,10 @@ class TwinCalls:
             return within_one_row(items)
         outer, session.sweep = session.sweep, Sweep(session)
         try:
-            return session.sweep.gather(items, check=session.recording)
+            found = session.sweep.gather(items, check=session.recording)
+            if session.sweep.step and any(map(asks_identity, self.rebind.users_code)):
+                session.stop("it goes through the rows, and uses `is` or `type`")
+            return found
         finally:
             session.sweep = outer
 

@@ -166,6 +166,13 @@ def in_a_dict(x):
     return sums["all"]
 
 
+def inverse(v):
+    try:
+        return 1 / v
+    except ZeroDivisionError:
+        return 0
+
+
 def counted(x):
     places, total = iter(range(1000)), 0
     for v in x:
@@ -183,6 +190,12 @@ def counted(x):
         (lambda d: np.mean([r["x"] is None for r in d]), [*RECORDS, RECORDS[0] | {"x": None}]),
         (lambda d: np.mean([r.get("n", 9) for r in d]), [*RECORDS, {"x": 1.0}]),
         (lambda d: np.mean([r["x"] for r in d if r["arm"]]), [*RECORDS, RECORDS[0] | {"arm": ""}]),
+        (lambda d: max([r["x"] for r in d if (r["n"] > 2) is not True]), RECORDS),
+        (lambda d: max([r["x"] for r in d if str(r["arm"]) != "b"]), RECORDS),
+        (lambda d: max([r["x"] for r in d if f"{r['n']}" != "1"]), RECORDS),
+        (lambda x: np.mean([type(v) is float for v in x]), x.tolist()),
+        (lambda x: np.median([inverse(v) for v in x]), [0.0, *x.tolist()]),
+        (lambda k: max([v**4 for v in k]) / 1e20, list(range(0, 10**5, 2500))),
         (lambda d: pd.DataFrame(d).iloc[:, 0].mean(), RECORDS),
     ],
 )
