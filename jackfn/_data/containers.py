@@ -266,14 +266,17 @@ def _is_nested(rows: Any) -> bool:
 
 def _own(value: Any) -> Any:
     """A widened copy of the containers in a row. Other objects keep their identity."""
-    if type(value) in _ATOMS:
+    kind = type(value)
+    if kind in _ATOMS:
         return value
+    if kind is list or kind is tuple:
+        return kind([item if type(item) in _ATOMS else _own(item) for item in value])
+    if kind is dict:
+        return {key: item if type(item) in _ATOMS else _own(item) for key, item in value.items()}
     if isinstance(value, np.ndarray) and value.dtype == object:
         return np.frompyfunc(_own, 1, 1)(value)
     if isinstance(value, np.ndarray | np.number) or is_pandas(value):
         return widen(value).copy()
-    if type(value) in (list, tuple):
-        return type(value)([_own(item) for item in value])
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(_own, value))
     if not isinstance(value, list | dict | set | bytearray):
