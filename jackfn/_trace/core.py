@@ -65,6 +65,11 @@ class Trace:
             self.nodes.append(node)
         return node
 
+    def forget(self) -> None:
+        """Let go of the steps and their arrays, which cycles in a rebound statistic would keep."""
+        self.nodes, self.guards, self.shared = [], [], {}
+        self.pilot = Chunk(self.pilot.start, self.pilot.stop, self.pilot.capacity)
+
 
 class Member:
     """A method, or an attribute, as an operation on its owner."""

@@ -90,6 +90,7 @@ class Work:
                 self._replay(trace, session, call_statistic)
             else:
                 self._evaluate(trace, [as_leaf(leaf, part, trace) for leaf, part in leaves])
+            return trace.is_plain and not replay and not trace.guards
         except Exception as error:
             own = isinstance(error, TooDear | NoRule | NotImplementedError)
             with suppress(TraceError):
@@ -102,8 +103,6 @@ class Work:
             raise kind(session.stopped) from session.cause
         finally:
             session.end()
-            trace.shared.clear()
-        return trace.is_plain and not replay and not trace.guards
 
     def _chunks(self, trace: Trace) -> Iterator[Chunk]:
         size, count = trace.chunk_size, len(self.pending)

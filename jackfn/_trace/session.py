@@ -70,7 +70,8 @@ class Session:
     def end(self) -> None:
         """From now on a reduced value that the statistic has kept is the pilot's, as after a real call."""
         self.stopped, self.ended, self.tape, self.recording = _KEPT, True, {}, False
-        self.chunk, self.place = self.trace.pilot, 0
+        self.trace.forget()
+        self.chunk, self.place, self.lent, self.overwritten = self.trace.pilot, 0, [], []
 
     def wrap(self, value: Value) -> Any:
         if isinstance(value, Listed):

@@ -1,7 +1,9 @@
 """The tracer's safeguards."""
 
 import contextlib
+import gc
 import math
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -313,3 +315,19 @@ def test_a_kept_stand_in_says_what_it_is(rng):
     jack_se(lambda x: kept.append(x) or x.mean(), engine="trace")(rng.normal(size=9))
     with pytest.raises(TraceError, match="kept after"):
         kept[1].mean()
+
+
+@pytest.mark.parametrize(
+    "f", [np.var, lambda x: float(stats.skew(x)), lambda x: x[x > x.mean()].std()]
+)
+def test_a_trace_leaves_no_arrays_to_the_garbage_collector(f, rng):
+    x, se = rng.normal(size=200_000), jack_se(f, engine="trace")
+    se(x[:1000])
+    gc.disable()
+    tracemalloc.start()
+    try:
+        se(x)
+        assert tracemalloc.get_traced_memory()[0] < x.nbytes / 2
+    finally:
+        tracemalloc.stop()
+        gc.enable()
