@@ -106,9 +106,11 @@ def kendall(d):
 
 
 def loop():
-    """Kendall's tau at 2,500 rows, which cannot be traced; and groups, which can"""
+    """Kendall's tau at 2,500 rows, by the loop; and groups, traced"""
     x = data(2500, 2)
-    alone, shared = (partial(jack_se(kendall, n_jobs=n_jobs), x) for n_jobs in (1, 2))
+    alone, shared = (
+        partial(jack_se(kendall, engine="loop", n_jobs=n_jobs), x) for n_jobs in (1, 2)
+    )
     cold = seconds(shared, budget=0)
     theirs, one, two = side_by_side(partial(resample.jackknife.variance, kendall, x), alone, shared)
     table("run", "time", "ratio")

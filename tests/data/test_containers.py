@@ -79,7 +79,7 @@ CONTAINERS = {
     "list of Decimal": (lambda: [Decimal(int(k)) for k in V], lambda x: np.array(x, float), False),
     "list of vectors": (lambda: list(M.astype("f4")), lambda x: np.vstack(x)[:, 0], True),
     "list of lists": (M.tolist, lambda x: np.transpose(x)[0], True),
-    "list of dicts": (lambda: [{"v": k} for k in V], lambda x: [row["v"] for row in x], True),
+    "list of dicts": (lambda: [{"v": k} for k in V], lambda x: [row["v"] for row in x], False),
     "dict of columns": (lambda: {"v": V.astype("f4"), **OTHERS}, v, True),
     "series": (lambda: pd.Series(V, dtype="f4"), itself, True),
     **{
