@@ -7,9 +7,9 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn import get_config, metrics
 
+from jackfn._trace.standin import type_of
 from jackfn._twins.table import ask_the_rules, refuse, twin
 
 LINEAR, FEATURES = "sklearn.linear_model", "sklearn.preprocessing"
@@ -22,7 +22,7 @@ def _fit_to_zeros(model: Any, X: Any, *y: Any) -> None:
     """A real fit, from which the model learns the number and the names of the columns."""
     zeros = np.zeros((2, X.shape[1]))
     type(model).fit(
-        model, pd.DataFrame(zeros, columns=X.columns) if hasattr(X, "columns") else zeros, *y
+        model, type_of(X)(zeros, columns=X.columns) if hasattr(X, "columns") else zeros, *y
     )
 
 
