@@ -37,6 +37,11 @@ def _sample(a: Any, nan_policy: str) -> Any:
     return a
 
 
+def _for_moments(a: Any, nan_policy: str) -> Any:
+    refuse(np.asarray(a).dtype == bool, "SciPy's versions differ on the moments of truths")
+    return _sample(a, nan_policy)
+
+
 def _count(a: Any, axis: Any) -> Any:
     return a.size if axis is None else a.shape[axis]
 
@@ -65,13 +70,13 @@ def _central(a: Any, order: int, axis: Any) -> Any:
 @twin(STATS, "moment")
 def _moment(a: Any, order: Any = 1, axis: Any = 0, nan_policy: str = "propagate") -> Any:
     refuse(type(order) is not int or not 2 <= order <= 8, "its order is not one from 2 to 8")
-    a = _sample(a, nan_policy)
+    a = _for_moments(a, nan_policy)
     return _central(a, order, axis)
 
 
 @twin(STATS, "skew")
 def _skew(a: Any, axis: Any = 0, bias: bool = True, nan_policy: str = "propagate") -> Any:
-    a = _sample(a, nan_policy)
+    a = _for_moments(a, nan_policy)
     n, variance = _count(a, axis), _spread(a, a.var(axis), axis)
     skew = _central(a, 3, axis) / (variance * np.sqrt(variance))
     return skew if bias else skew * np.sqrt(n * (n - 1.0)) / (_at_least(3, n) - 2)
@@ -81,7 +86,7 @@ def _skew(a: Any, axis: Any = 0, bias: bool = True, nan_policy: str = "propagate
 def _kurtosis(
     a: Any, axis: Any = 0, fisher: bool = True, bias: bool = True, nan_policy: str = "propagate"
 ) -> Any:
-    a = _sample(a, nan_policy)
+    a = _for_moments(a, nan_policy)
     n, variance = _count(a, axis), _spread(a, a.var(axis), axis)
     excess = _central(a, 4, axis) / variance**2 - 3
     if not bias:
