@@ -13,6 +13,7 @@ SHARES = {"exponential_fit": 1e-4}
 
 
 @pytest.mark.parametrize("cases, least", [(corpus.CORPUS, 89), (corpus_by_field.CORPUS, 46)])
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")  # by scikit-learn 1.10
 def test_the_corpus(cases, least):
     traced = 0
     for f, make in cases:
