@@ -10,7 +10,7 @@ from functools import cached_property, partial, reduce, update_wrapper, wraps
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, Protocol, TypeVar, Unpack, cast, overload
 
-from jackfn._base.errors import listing, warn
+from jackfn._base.errors import listing
 from jackfn._base.types import Function
 from jackfn._loop.options import HELP, IntervalKeywords, Keywords, Options
 from jackfn._results.intervals import Interval
@@ -135,24 +135,13 @@ def derive(
     doc = f"{summary}\n\nMade by `{make.__name__}` from `{name}`, whose arguments it takes."
     if isinstance(original := getattr(f, "__doc__", None), str):
         doc += f"\n\n{inspect.cleandoc(original)}"
-    if _has_scheme(f) and "delete" not in options:
-        warn(
-            f"{make.__name__} does not take over the scheme of {name}, and leaves out single rows. "
-            f"Give it delete= too (None for rows), or use {name}'s own, such as {name}.jackknife(x)."
-        )
-    given = {
-        option: value for option, value in options.items() if value is not None or _has_scheme(f)
-    }
+    given = {option: value for option, value in options.items() if value is not None}
     derived = Derived(make, f, given, call, f"{make.__name__}_of_{name}", doc)
     if own_signature:
         parameters = inspect.signature(call).parameters.values()
         bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
         vars(derived)["__signature__"] = inspect.Signature(bare)
     return derived
-
-
-def _has_scheme(f: Any) -> bool:
-    return isinstance(f, Derived) and hasattr(f, "_statistic") and bool(f._options.get("delete"))
 
 
 class Factory(Protocol[R]):

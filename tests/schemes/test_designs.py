@@ -177,12 +177,10 @@ def test_one_number_for_the_population():
     )
 
 
-def test_a_factory_says_that_it_ignores_the_scheme_of_a_decorated_statistic():
+def test_a_factory_takes_a_decorated_statistic_without_its_scheme():
     mean = jack_me(np.mean, delete=by_block(2))
-    with pytest.warns(JackknifeWarning, match="does not take over the scheme of mean"):
-        jack_se(mean)
+    assert jack_se(mean)(Z) == approx(stats.sem(Z))
     assert jack_se(mean, delete=by_block(2))(Z) == mean.jackknife(Z).se
-    assert pickle.loads(pickle.dumps(jack_se(mean, delete=None)))(Z) == approx(stats.sem(Z))
 
 
 def test_forgotten_weights(rng):
