@@ -1,6 +1,6 @@
 """`JackknifeResult`: the flat numbers, handed out in the structure of the statistic."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,7 @@ from jackfn._results.operators import LikeANumber
 from jackfn._results.remarks import notes, warnings_on_error
 from jackfn._results.summary import Summary, plus_minus
 from jackfn._schemes.design import Design, Units, named
-from jackfn._trace.core import is_elementwise
+from jackfn._trace import core
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -260,7 +260,8 @@ class JackknifeResult(LikeANumber):
     def _apply(
         self, op: Function, args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> "JackknifeResult":
-        results = [leaf for arg in (*args, *kwargs.values()) for leaf in _results_in(arg)]
+        results: list[JackknifeResult] = []
+        core.replace((args, kwargs), JackknifeResult, results.append)
         if any(isinstance(result._layout, Branch) for result in results):
             raise TypeError(
                 "This result is a tuple, dict or record of values, which has no arithmetic. "
@@ -269,17 +270,14 @@ class JackknifeResult(LikeANumber):
 
         def g(*values: Any) -> Any:
             each = iter(values)
-            given, options = (
-                _with_values(args, each),
-                {k: _with_values(v, each) for k, v in kwargs.items()},
-            )
+            given, options = core.replace((args, kwargs), JackknifeResult, lambda _: next(each))
             return op(*given, **options)
 
         def at_once(layout: Layout, _: Array) -> Array | None:
             operands = [arg._operand if isinstance(arg, JackknifeResult) else arg for arg in args]
             if kwargs or sum(isinstance(arg, JackknifeResult) for arg in args) < len(results):
                 return None
-            if is_elementwise(op):
+            if core.is_elementwise(op):
                 return arithmetic.elementwise(op, operands, layout)
             is_linear = op in arithmetic.LINEAR and len(results) == 1
             return arithmetic.linear(g, results[0]._operand, layout) if is_linear else None
@@ -352,19 +350,6 @@ def _derived(
     if options.on_failure == "omit" and len(first._failed):
         result = replace(result, _failed=named(first.failed + result.failed))
     return result._checked()
-
-
-def _results_in(value: Any) -> list[JackknifeResult]:
-    if isinstance(value, list | tuple):
-        return [result for item in value for result in _results_in(item)]
-    return [value] if isinstance(value, JackknifeResult) else []
-
-
-def _with_values(value: Any, values: Iterator[Any]) -> Any:
-    """The same, with the next of `values` in the place of each result."""
-    if type(value) in (list, tuple):
-        return type(value)([_with_values(item, values) for item in value])
-    return next(values) if isinstance(value, JackknifeResult) else value
 
 
 def _replicates_of(results: Iterable[JackknifeResult], unit: int) -> Call:
