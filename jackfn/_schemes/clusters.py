@@ -15,7 +15,7 @@ from jackfn._data.containers import is_collection
 from jackfn._data.distinct import joint_codes
 from jackfn._data.sample import Sample, sample_of
 from jackfn._schemes.design import Design, Stratum, Units, named
-from jackfn._schemes.labels import factorize, freeze, others, per_row_floats, unit_name
+from jackfn._schemes.labels import factorize, freeze, others, per_row_floats, section_of, unit_name
 from jackfn._schemes.scheme import Plan, Scheme, Split, brief, require_two
 
 _UNEQUAL = (
@@ -140,12 +140,8 @@ def without_groups(sample: Sample, codes: Array, groups: Places) -> Call:
     return sample.take(others(codes, groups))
 
 
-def _term_of(edges: Array, units: Places) -> int:
-    return int(np.searchsorted(edges, np.ravel(units)[0], side="right")) - 1
-
-
 def _without_of_term(sample: Sample, terms: list[Array], edges: Array, units: Places) -> Call:
-    term = _term_of(edges, units)
+    term = section_of(edges, units)
     return without_groups(sample, terms[term], units - edges[term])
 
 
@@ -156,7 +152,7 @@ def _cell(
     some_row: Array,
     unit: int,
 ) -> tuple[Any, ...]:
-    chosen, row = sets[_term_of(edges, unit)], some_row[unit]
+    chosen, row = sets[section_of(edges, unit)], some_row[unit]
     return tuple(
         names[codes[row]] if way in chosen else None for way, (codes, names) in enumerate(ways)
     )

@@ -99,3 +99,8 @@ def others(codes: Array, dropped: Places) -> Array:
 def members(codes: Array) -> list[Array]:
     """The places that hold code 0, those that hold code 1, and so on."""
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def section_of(edges: Array, units: Places) -> int:
+    """Between which of the `edges` these units lie; they all lie in one section."""
+    return int(np.searchsorted(edges, np.ravel(units)[0], side="right")) - 1

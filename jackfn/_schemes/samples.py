@@ -12,6 +12,7 @@ import numpy as np
 from jackfn._base.types import Array, Call, Places
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Units
+from jackfn._schemes.labels import section_of
 from jackfn._schemes.scheme import ByRow, Plan, Scheme, require_two
 
 
@@ -106,7 +107,7 @@ def _owners(plans: dict[int | str, Plan], edges: Array) -> dict[int | str, Array
 def _unit(
     keys: Sequence[Any], designs: Sequence[Design], edges: Array, unit: int
 ) -> tuple[Any, Any]:
-    place = int(np.searchsorted(edges, unit, side="right")) - 1
+    place = section_of(edges, unit)
     return keys[place], designs[place].units[unit - edges[place]]
 
 
