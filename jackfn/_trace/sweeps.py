@@ -4,20 +4,15 @@ The generator is given one item that stands for every row. If it tests that item
 for the rows that go the other way, until each row has taken its path.
 """
 
-import dis
 import operator
-import sys
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, reduce
-from itertools import pairwise, takewhile
-from traceback import walk_stack
-from types import CodeType
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
 
 from jackfn._trace.arrays import Rows
-from jackfn._trace.blame import is_users
+from jackfn._trace.bytecode import words_running_in
 from jackfn._trace.core import is_elementwise, member, replace, with_operators
 from jackfn._trace.standin import ITERATED, ListStandIn, Proxy, Recorder
 
@@ -60,7 +55,7 @@ class Sweep:
         self._mask: Any = None
         self._everywhere: Any = None
 
-    def gather(self, items: Iterator[Any], check: bool) -> Any:
+    def gather(self, items: Iterator[Any]) -> Any:
         """A list of the items, or a stand-in for one if they come from the rows."""
         found = [
             (self.step, self._mask, self._opened(item) if self.step else item) for item in items
@@ -71,7 +66,7 @@ class Sweep:
         if not self._finished or len(found) != len(paths):
             self.session.stop("its generator does not make one item of each row")
         first = paths.pop(1, None)
-        if check and not _alike(first, paths.get(2)):
+        if self.session.recording and not _alike(first, paths.get(2)):
             self.session.stop("what its generator makes of a row depends on the rows before")
         if not paths:
             return []
@@ -136,7 +131,7 @@ class Sweep:
 
     def test(self, condition: EachRow) -> bool:
         """The truth of a condition on this path, which then holds only for the rows that agree."""
-        if _running() & _CHANGING:
+        if words_running_in("gather") & _CHANGING:
             self.session.stop(
                 "its generator changes something, which would happen once for all rows"
             )
@@ -163,7 +158,7 @@ class Sweep:
         others = (np.ndim(_full(arg)) for arg in args if type(arg) is not EachRow)
         if any(others) or not (is_elementwise(op) or op is np.where):
             self.session.stop(f"{ITERATED} one by one")
-        if self.session.recording and "PUSH_EXC_INFO" in _running():
+        if self.session.recording and "PUSH_EXC_INFO" in words_running_in("gather"):
             self.session.stop("its generator catches errors, which NumPy would not raise")
         result = self.session.apply(op, replace(args, EachRow, self._as_rows), {})
         if op in _NOT_ON_TRUTHS and result.dtype == bool:
@@ -196,29 +191,6 @@ class RowIterator:
         if self._taken > 1:
             raise StopIteration
         return source
-
-
-def _running() -> set[str]:
-    """The names and instructions in the user's code that the generator is now in."""
-    frames = (frame for frame, _ in walk_stack(sys._getframe()))
-    inner = takewhile(lambda frame: frame.f_code.co_name != "gather", frames)
-    codes = [f.f_code for f in inner if is_users(f.f_globals.get("__name__", ""))]
-    return {
-        word for c in codes for word in (*c.co_names, *(dis.opname[op] for op in c.co_code[::2]))
-    }
-
-
-@lru_cache(256)
-def asks_identity(code: CodeType) -> bool:
-    """Whether it uses `type`, or `is` with anything but `None`. No item can notice those."""
-    return (
-        "type" in code.co_names
-        or any(
-            b.opname == "IS_OP" and (a.opname, a.argval) != ("LOAD_CONST", None)
-            for a, b in pairwise(dis.get_instructions(code))
-        )
-        or any(asks_identity(c) for c in code.co_consts if type(c) is CodeType)
-    )
 
 
 def _full(value: Any) -> Any:

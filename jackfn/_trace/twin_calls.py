@@ -9,13 +9,14 @@ import numpy as np
 from jackfn._base.errors import TraceError
 from jackfn._base.types import Function
 from jackfn._trace.arrays import Unavailable, constant
+from jackfn._trace.bytecode import asks_identity
 from jackfn._trace.core import Small, replace
 from jackfn._trace.ledger import LIBRARY_CALL
 from jackfn._trace.loops import GONE, HAS_ROWS, LIST, TOTAL
 from jackfn._trace.rebinding import Alias, Rebinder, Twin, Twins, original
 from jackfn._trace.session import Session
 from jackfn._trace.standin import ListStandIn, Proxy, iterates_rows
-from jackfn._trace.sweeps import Sweep, asks_identity
+from jackfn._trace.sweeps import Sweep
 
 _LARGEST_BUFFER = 1000
 _LIBRARIES = "scipy.", "sklearn.", "statsmodels.", "statistics."
@@ -29,10 +30,8 @@ class TwinCalls:
 
     def __init__(self, session: Session, twins: Twins, buffers: bool, loops: bool) -> None:
         self.session, self.buffers, self.allocated = session, buffers, False
-        self.rebind, self._twins = (
-            Rebinder(twins, self._call, self._for_loops() if loops else {}),
-            twins,
-        )
+        self._twins = twins
+        self.rebind = Rebinder(twins, self._call, self._for_loops() if loops else {})
         session.method_twin = self._method
 
     def _for_loops(self) -> dict[str, Function]:
@@ -126,7 +125,7 @@ class TwinCalls:
             return within_one_row(items)
         outer, session.sweep = session.sweep, Sweep(session)
         try:
-            found = session.sweep.gather(items, check=session.recording)
+            found = session.sweep.gather(items)
             if session.sweep.step and any(map(asks_identity, self.rebind.users_code)):
                 session.stop("it goes through the rows, and uses `is` or `type`")
             return found
