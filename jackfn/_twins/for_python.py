@@ -25,9 +25,13 @@ def items(values: Any) -> Any:
     return x if isinstance(values, np.ndarray) or x.dtype.kind not in "iu" else x.astype(int)
 
 
+def _is_narrow(x: Any) -> bool:
+    return bool(x.dtype.kind in "iu" and x.dtype.itemsize < 8)
+
+
 def _listed(x: Any) -> Any:
     """The items of an array keep their type, which a traced list cannot."""
-    refuse(x.dtype.kind in "iu" and x.dtype.itemsize < 8, "its items are of a narrow type")
+    refuse(_is_narrow(x), "its items are of a narrow type")
     return x.tolist()
 
 
@@ -48,7 +52,7 @@ def _sum(values: Any, /, start: Any = 0) -> Any:
     if not iterates_rows(values):
         return NotImplemented
     x = items(values)
-    refuse(x.dtype.kind in "iu" and x.dtype.itemsize < 8, "it adds in a narrow type")
+    refuse(_is_narrow(x), "it adds in a narrow type")
     return start + _as_given(np.sum(x, axis=0), values)
 
 
