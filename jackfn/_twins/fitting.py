@@ -15,7 +15,10 @@ __all__ = ["Answer", "Partial", "Solver", "minimum", "root"]
 def minimum(
     solver: Solver, objective: Function, run: Callable[[], Answer], **limits: Any
 ) -> Answer:
-    """Where the `objective` is least. `run` and the `limits` are fields of `Problem`."""
+    """Where the `objective` is least. `run` calls the real solver.
+
+    The `limits` are any of: `starts`, a list of starting points; `bracket`; `lower` and `upper`.
+    """
     return _solved(solver, objective, run, True, limits)
 
 
@@ -27,17 +30,25 @@ def root(solver: Solver, equations: Function, run: Callable[[], Answer], **limit
 def _solved(
     solver: Solver, f: Function, run: Callable[[], Answer], is_objective: bool, limits: Any
 ) -> Answer:
-    points = [*limits.get("guides", ()), *map(limits.get, ("start", "lower", "upper"))]
-    guides = tuple(np.ravel(np.asarray(point, float)) for point in points if point is not None)
-
-    def vector(x: Any) -> Any:
-        return np.ravel(np.asarray(f(x), float))
-
-    problem = Problem(vector, run, is_objective, **limits | {"guides": guides})
+    bracket = limits.get("bracket")
+    points = limits.get("starts", ()) if bracket is None else bracket
+    problem = Problem(
+        lambda x: _vector(f(x)),
+        run,
+        is_objective,
+        first_points=tuple(_vector(point) for point in points if point is not None),
+        is_bracket=bracket is not None,
+        lower=_vector(limits.get("lower", -np.inf)),
+        upper=_vector(limits.get("upper", np.inf)),
+    )
     found = solver.solve(problem)
-    if "lower" in limits and np.any((found.x <= problem.lower) | (found.x >= problem.upper)):
+    if "lower" in limits and np.any((found.x <= limits["lower"]) | (found.x >= limits["upper"])):
         solver.stop("a bound is active")
     return found
+
+
+def _vector(value: Any) -> Any:
+    return np.ravel(np.asarray(value, float))
 
 
 class Partial:

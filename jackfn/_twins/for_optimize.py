@@ -21,6 +21,7 @@ _LOSSES: dict[str, Function] = {
     "cauchy": np.log1p,
     "arctan": np.arctan,
 }
+_FROM_A_START = ("newton", "secant", "halley")
 
 
 def _with_args(f: Function, args: Any, gives_more: bool = False) -> Function:
@@ -49,6 +50,11 @@ def _limits(bounds: Any) -> dict[str, Any]:
         return {}
     lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     return {"lower": np.asarray(lower, float), "upper": np.asarray(upper, float)}
+
+
+def _between(a: Any, b: Any) -> dict[str, Any]:
+    """The limits of a root that is sought between two points, in either order."""
+    return {"bracket": (a, b), **_limits((np.minimum(a, b), np.maximum(a, b)))}
 
 
 def _minimised(solver: Solver, objective: Function, method: Any, **limits: Any) -> Partial:
@@ -84,7 +90,7 @@ def _minimize(
         lower = [-np.inf if low is None else low for low, _ in bounds]
         bounds = lower, [np.inf if high is None else high for _, high in bounds]
     objective = _with_args(fun, args, _is_true(jac))
-    return _minimised(solver, objective, method, start=x0, **_limits(bounds))
+    return _minimised(solver, objective, method, starts=[x0], **_limits(bounds))
 
 
 @twin(OPTIMIZE, "minimize_scalar", solves=True)
@@ -98,8 +104,7 @@ def _minimize_scalar(
     tol: Any = None,
     options: Any = None,
 ) -> Any:
-    guides = () if bracket is None else tuple(bracket)
-    return _minimised(solver, _with_args(fun, args), method, guides=guides, **_limits(bounds))
+    return _minimised(solver, _with_args(fun, args), method, bracket=bracket, **_limits(bounds))
 
 
 def _cost(solver: Solver, residuals: Function, options: dict[str, Any]) -> Function:
@@ -124,7 +129,7 @@ def _least_squares(
         real = solver.real()
         return Answer(real.x, bool(real.success), real.cost)
 
-    found = minimum(solver, _cost(solver, residuals, options), run, start=x0, **_limits(bounds))
+    found = minimum(solver, _cost(solver, residuals, options), run, starts=[x0], **_limits(bounds))
     return _result(solver, found, x=found.x, cost=found.value)
 
 
@@ -157,7 +162,7 @@ def _curve_fit(
 
     objective = _cost(solver, residuals, options)
     found = minimum(
-        solver, objective, lambda: Answer(solver.real()[0]), start=p0, **_limits(bounds)
+        solver, objective, lambda: Answer(solver.real()[0]), starts=[p0], **_limits(bounds)
     )
     return found.x, Partial(solver, "the covariance of curve_fit")
 
@@ -173,7 +178,7 @@ def _brentq(
     rtol: Any = None,
     maxiter: Any = None,
 ) -> Any:
-    limits = _limits((np.minimum(a, b), np.maximum(a, b)))
+    limits = _between(a, b)
     return float(root(solver, _with_args(f, args), lambda: Answer(solver.real()), **limits).x)
 
 
@@ -183,8 +188,8 @@ def _newton(
 ) -> Any:
     if options.get("full_output") or not options.get("disp", True):
         solver.stop("it is traced without full_output and disp=False")
-    equation, guides = _with_args(func, tuple(args)), (x0, options.get("x1"))
-    return root(solver, equation, lambda: Answer(solver.real()), guides=guides).x
+    equation, starts = _with_args(func, tuple(args)), [x0, options.get("x1")]
+    return root(solver, equation, lambda: Answer(solver.real()), starts=starts).x
 
 
 @twin(OPTIMIZE, "root_scalar", solves=True)
@@ -196,11 +201,11 @@ def _root_scalar(
         return Answer(real.root, bool(real.converged))
 
     gives_more = _is_true(options.get("fprime")) or _is_true(options.get("fprime2"))
-    limits = {}
-    if (bracket := options.get("bracket")) is not None:
-        limits = _limits((np.minimum(bracket[0], bracket[1]), np.maximum(bracket[0], bracket[1])))
-    guides = options.get("x0"), options.get("x1")
-    found = root(solver, _with_args(f, args, gives_more), run, guides=guides, **limits)
+    limits: dict[str, Any] = {"starts": [options.get("x0"), options.get("x1")]}
+    # Newton's method and its kin ignore a bracket.
+    if (bracket := options.get("bracket")) is not None and method not in _FROM_A_START:
+        limits = _between(bracket[0], bracket[1])
+    found = root(solver, _with_args(f, args, gives_more), run, **limits)
     return _result(solver, found, root=found.x)
 
 
@@ -212,7 +217,7 @@ def _fsolve(
         solver.stop("it is traced without full_output")
     # `fsolve` only warns if it fails, so its answer must show for itself that it has converged.
     equations = _with_args(func, args)
-    return root(solver, equations, lambda: Answer(solver.real(), converged=False), start=x0).x
+    return root(solver, equations, lambda: Answer(solver.real(), converged=False), starts=[x0]).x
 
 
 @twin(OPTIMIZE, "root", solves=True)
@@ -231,5 +236,5 @@ def _root(
         real = solver.real()
         return Answer(real.x, bool(real.success))
 
-    found = root(solver, _with_args(fun, args, _is_true(jac)), run, start=x0)
+    found = root(solver, _with_args(fun, args, _is_true(jac)), run, starts=[x0])
     return _result(solver, found, x=found.x)

@@ -10,4 +10,5 @@ its gradient, so every solver looks for a root. A statistic that calls a solver 
    It serves the checks and the deferred units, so that no solver's noise gets into the table.
 
 In all three, a unit's solution is the solver's answer on all the rows plus the unit's move.
+A unit whose move is in doubt (`moves`), or whose start is (`starts`), gets a polished call.
 """

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn, Protocol
 
-import numpy as np
-
 from jackfn._base.types import Function
 
 
@@ -30,18 +28,19 @@ class Problem(NamedTuple):
             alone, or one equation for each parameter. It works on real rows and on stand-ins.
         run: calls the real solver. It is used only on real rows.
         is_objective: whether the function is to be minimised, and not set to zero.
-        start: where the solver starts, if the user chooses that.
-        lower, upper: the bounds on the parameters.
-        guides: all the points that steer the solver, such as its start and the ends of a bracket.
+        first_points: where the solver first calls the function, as vectors: its start, or the
+            points of its bracket. It is empty if the user does not choose them.
+        is_bracket: whether the first points are a bracket.
+        lower, upper: the bounds on the parameters, as vectors; one number may serve for all.
     """
 
     function: Function
     run: Callable[[], Answer]
     is_objective: bool
-    start: Any = None
-    lower: Any = -np.inf
-    upper: Any = np.inf
-    guides: tuple[Any, ...] = ()
+    first_points: tuple[Any, ...]
+    is_bracket: bool
+    lower: Any
+    upper: Any
 
 
 class Solver(Protocol):

@@ -12,11 +12,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from jackfn._base.types import Array, Function
-from jackfn._formulas.polynomials import stencil
 from jackfn._trace.fits.moves import own_degree, points_for, roots_of, shared_polynomial
 from jackfn._trace.fits.problem import Answer, Problem
 from jackfn._trace.fits.real import Fit, Scale, as_stops
 from jackfn._trace.fits.roots import FLAT, sampled
+from jackfn._trace.fits.starts import Point, doubtful_units, require_steep_start
 from jackfn._trace.proxies.session import Session
 from jackfn._trace.stops import NoRule
 from jackfn._trace.values.graph import Chunk
@@ -27,8 +27,6 @@ from jackfn._trace.values.trace import Trace
 _RADIUS = 0.04
 # The error that a move may have, as a share of the spread: 0.5 / units, within these limits.
 _LEAST_SHARE, _MOST_SHARE = 1e-5, 1e-3
-# A start is far from the solution beyond this many standard errors.
-_FAR_START = 3
 # Moves that are this much smaller in one direction than in another are rounding there.
 _LEAST_SPREAD = 1e-6
 _UNITS_AT_ONCE = 2**12
@@ -58,13 +56,29 @@ class TracedSolver:
             self.stop("without some unit it solves other problems")
         spoiled = np.zeros(session.trace.units, bool)
 
-        def own_part(x: Array) -> Array:
-            """The function without each unit, less the full sample's, by (component, unit)."""
+        def without_each(x: Array, unsure: Array) -> Array:
+            """The function by (component, unit). It marks the units that it is `unsure` of."""
             with session.trace.forgetting() as steps:
                 value = session.unwrap(problem.function(fit.parameters(x)))
-                table = _for_all_units(session.trace, value, steps(), spoiled)
+                return _for_all_units(session.trace, value, steps(), unsure)
+
+        def own_part(x: Array) -> Array:
+            """The function without each unit, less the full sample's, by (component, unit)."""
+            table = without_each(x, spoiled)
             table -= fit.function(x)[:, None]
             return table
+
+        def nan_where_unsure(x: Array) -> Array:
+            table = without_each(x, unsure := np.zeros_like(spoiled))
+            table[:, unsure] = np.nan
+            return table
+
+        def point_of(vector: Any, in_full: Array) -> Point:
+            if not isinstance(traced := session.unwrap(vector), Replicates):
+                return Point(in_full, np.zeros((len(in_full), 1)))
+            shifts = _for_all_units(session.trace, traced, [], spoiled) - in_full[:, None]
+            shifts[:, spoiled] = 0
+            return Point(in_full, shifts)
 
         with as_stops(self.stop):
             # A closure may have changed since, as when the next turn of a loop sets its variables.
@@ -72,10 +86,10 @@ class TracedSolver:
                 raise NoRule("its function is random, or changes after the call")
             session.require_room(_bytes_needed(fit, len(spoiled)))
             fit.scale = _scale_of(fit, own_part, spoiled)
-            for guide, in_full in zip(problem.guides, fit.problem.guides):
-                if isinstance(traced := session.unwrap(guide), Replicates):
-                    shifts = _for_all_units(session.trace, traced, [], spoiled) - in_full[:, None]
-                    spoiled |= _may_mislead(shifts, fit.scale)
+            for is_doubtful in doubtful_units(fit, fit.scale, problem, point_of, nan_where_unsure):
+                if is_doubtful.mean() > 0.5:
+                    raise NoRule("without some units the solver may fail to start")
+                spoiled |= is_doubtful
             x, value = _solutions(fit, fit.scale, own_part, spoiled)
         return Answer(
             session.wrap(_replicates(session.trace, fit.parameters(fit.x), x, spoiled)),
@@ -135,32 +149,8 @@ def _scale_of(fit: Fit, own_part: Function, spoiled: Array) -> Scale:
     tol = max(spread * min(max(0.5 / units, _LEAST_SHARE), _MOST_SHARE), noise * is_objective)
     scale = Scale(shared, radius, tol)
     scale.require_converged(fit.answer, rough.centre)
-    _require_steep_start(fit, scale)
+    require_steep_start(fit, scale)
     return scale
-
-
-def _require_steep_start(fit: Fit, scale: Scale) -> None:
-    """On a ridge between two minima, one unit may decide which way the solver goes."""
-    shared, start = scale.shared, fit.problem.start
-    if start is None or not shared.is_objective:
-        return
-    start = np.array(start, float).ravel()
-    if np.linalg.norm(np.linalg.solve(shared.basis, start - fit.x)) * scale.radius < _FAR_START:
-        return
-    try:
-        values = sampled(fit.function, start, shared.basis, stencil(len(start), 1))[:, 0]
-    except NoRule:  # the start is on a bound, or where the objective is infinite
-        return
-    # A slope that would move the root by less than a standard error is within the units' reach.
-    pull = np.linalg.solve(shared.jacobian, values[1:] - values[0])
-    if np.linalg.norm(pull) * scale.radius < 1:
-        raise NoRule("the solver starts on a ridge or a plateau, and could end elsewhere")
-
-
-def _may_mislead(shifts: Array, scale: Scale) -> Array:
-    """Which units shift a start, such as `x.max()`, so far that the solver could end elsewhere."""
-    errors = np.linalg.norm(scale.shared.basis, axis=1, keepdims=True) / scale.radius
-    return np.asarray((np.abs(shifts) > errors).any(axis=0))
 
 
 def _own_parts(scale: Scale, own_part: Function) -> Callable[[slice], Array]:
