@@ -169,7 +169,7 @@ def _grows_with_n(case: Case) -> Iterator[str]:
     # Near zero any statistic changes by a large share. So the change must also exceed the error,
     # or be a factor of just sqrt(2), 2, and so on, as for a statistic that grows with a power of n.
     is_power_of_n = np.abs(power * 2 - np.round(power * 2)) < 0.01
-    is_clear = (change > numbers.se) | (is_power_of_n & case.varying)
+    is_clear = (change > numbers.se) | (is_power_of_n & numbers.varying)
     is_large = (change > 0.2 * np.abs(estimate)) & (change > 1e-6 * np.abs(numbers.table).max())
     if len(grown := np.flatnonzero(is_clear & is_large)):
         component = grown[0]
@@ -226,7 +226,7 @@ def _serial_dependence(case: Case) -> Iterator[str]:
         values[stratum.places] -= stratum.select(values).mean(axis=0)
     products = values[1:] * values[:-1]
     lagged = products.sum(axis=0)
-    correlation = np.nan_to_num(lagged / (values**2).sum(axis=0)) * case.varying
+    correlation = np.nan_to_num(lagged / (values**2).sum(axis=0)) * numbers.varying
     limit = critical_value(1 - FALSE_ALARMS / len(lagged))
     is_large = np.abs(correlation) > max(0.1, limit / math.sqrt(count))
     # Two large neighbours alone must not pass for dependence.

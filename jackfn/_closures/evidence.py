@@ -55,12 +55,6 @@ class Case:
     drops: int = 30
 
     @cached_property
-    def varying(self) -> Array:
-        """Which components can be judged, since their error is finite and more than rounding."""
-        numbers = self.outcome.numbers
-        return np.asarray(np.isfinite(numbers.se) & ~numbers.lost_in_rounding)
-
-    @cached_property
     def flipped(self) -> Array:
         """Which replicates are near minus the estimate, in components that are clear of zero."""
         table, estimate = self.outcome.numbers.table, self.outcome.numbers.estimate
@@ -72,12 +66,13 @@ class Case:
     @cached_property
     def shares(self) -> Array:
         """Each unit's share of the variance, where that is too large to be chance; otherwise 0."""
-        parts = np.maximum(self.outcome.numbers.contributions(), 0)
+        numbers = self.outcome.numbers
+        parts = np.maximum(numbers.contributions(), 0)
         count, shares = len(parts), parts / parts.sum(axis=0)
         # Grubbs's test: among a few normal values, one often carries half of the variance.
         critical = critical_value(1 - 10 * FALSE_ALARMS / parts.size, count - 2)
         by_chance = (count - 1) / count * critical**2 / (count - 2 + critical**2)
-        is_dominant = (shares > max(by_chance, 0.5)) & self.varying & ~self.flipped.any(axis=0)
+        is_dominant = (shares > max(by_chance, 0.5)) & numbers.varying & ~self.flipped.any(axis=0)
         return np.where(is_dominant, shares, 0)
 
     @cached_property
@@ -135,7 +130,7 @@ class Case:
         # A component is stuck if no single deletion moves it, but the joint ones do.
         has_moved = np.sqrt(squared_change) > 1e-9 * np.abs(estimate)
         is_stuck = (table == estimate).all(axis=0) & has_moved
-        is_judged = (self.varying | is_stuck) & ~self.flipped.any(axis=0)
+        is_judged = (self.outcome.numbers.varying | is_stuck) & ~self.flipped.any(axis=0)
         return np.where(is_judged, np.nan_to_num(misfit), 0)
 
     def require_an_error(self) -> None:

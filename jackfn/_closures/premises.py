@@ -67,17 +67,9 @@ def is_noisy(f: Function, plan: Plan, outcome: Outcome, n_jobs: int | None) -> b
     """
     numbers = outcome.numbers
     if count_workers(n_jobs) > 1:
-        return _differs(value_on(f, plan.whole, outcome), numbers.estimate, outcome)
+        return numbers.differ(value_on(f, plan.whole, outcome), numbers.estimate)
     first = partial(plan.without, int(numbers.design.units.places[0]))
-    return _differs(value_on(f, first, outcome), numbers.table[0], outcome)
-
-
-def _differs(found: Array, wanted: Array, outcome: Outcome) -> bool:
-    """Whether two values differ beyond rounding, and enough to move the bias by 0.1 errors."""
-    numbers = outcome.numbers
-    with np.errstate(all="ignore"):
-        harmless = np.maximum(0.1 * numbers.se / numbers.design.gain, 1e-13 * np.abs(wanted))
-        return bool((np.isfinite(numbers.se) & ~(np.abs(found - wanted) <= harmless)).any())
+    return numbers.differ(value_on(f, first, outcome), numbers.table[0])
 
 
 def check_premises(
@@ -180,7 +172,7 @@ def _depends_on_shares(f: Function, sample: Sample, plan: Plan, outcome: Outcome
         return False
     owners, units = next(iter(plan.owners.values())), numbers.design.units.places
     strata = sorted(numbers.design.strata, key=lambda stratum: len(stratum.select(numbers.table)))
-    varying = np.isfinite(numbers.se) & ~numbers.lost_in_rounding
+    varying = numbers.varying
     if (
         plan.reweighted
         and (value_on(f, plan.reweighted, outcome) != numbers.estimate)[varying].any()
@@ -242,8 +234,8 @@ def _aligns_labels(f: Function, sample: Sample, plan: Plan, outcome: Outcome) ->
 
     table, units = outcome.numbers.table, outcome.numbers.design.units.places
     return any(
-        _differs(
-            value_on(f, partial(with_one_index, int(units[place])), outcome), table[place], outcome
+        outcome.numbers.differ(
+            value_on(f, partial(with_one_index, int(units[place])), outcome), table[place]
         )
         for place in (0, len(table) // 3)
     )

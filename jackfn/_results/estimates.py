@@ -186,6 +186,17 @@ class Estimates:
         return np.asarray(self.se <= rounding)
 
     @property
+    def varying(self) -> Array:
+        """The components whose error is finite, and more than rounding."""
+        return np.asarray(np.isfinite(self.se) & ~self.lost_in_rounding)
+
+    @_quietly
+    def differ(self, found: Array, wanted: Array) -> bool:
+        """Whether two values differ beyond rounding, and enough to move the bias by 0.1 errors."""
+        harmless = np.maximum(0.1 * self.se / self.design.gain, 1e-13 * np.abs(wanted))
+        return bool((np.isfinite(self.se) & ~(np.abs(found - wanted) <= harmless)).any())
+
+    @property
     def has_bias(self) -> bool:
         return self.given is not None and not self.design.variance_only
 

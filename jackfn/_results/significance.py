@@ -110,7 +110,7 @@ def _remedy(outcome: Outcome, most: float = np.inf) -> str:
 
 def _testable(estimates: Estimates, most: float) -> list[int]:
     """The first components that vary, each of which does not follow from those before it."""
-    varying = np.flatnonzero(np.isfinite(estimates.se) & ~estimates.lost_in_rounding)
+    varying = np.flatnonzero(estimates.varying)
     varying = varying[:_MOST_CANDIDATES]
     if not len(varying):
         return []
