@@ -9,11 +9,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
+from jackfn._base.errors import warn
 from jackfn._base.nested import map_nested
 from jackfn._base.operators import is_elementwise
 from jackfn._base.types import Array, Call, Function
 from jackfn._data.structure import Branch, Layout, Leaf, labels_of, layout_of
 from jackfn._data.value_labels import Labels
+from jackfn._loop.held_warnings import silenced
 from jackfn._loop.options import Options
 from jackfn._loop.real_calls import Loop
 from jackfn._results import arithmetic
@@ -79,11 +83,12 @@ def derive(
     for other in outcomes[1:]:
         require_paired(first, other)
     options = Options(mse=first.numbers.mse, on_failure=first.on_failure)
-    value = g(*(outcome.layout.build(outcome.numbers.centre) for outcome in outcomes))
+    value = _on_estimates(g, outcomes)
     layout = layout_of(value)
     estimate = layout.flatten(value)
     require_table(len(design.units), estimate)
     table = None if at_once is None else at_once(layout, estimate)
+    is_looped = table is None
     if table is None:
         loop = Loop(g, partial(_replicates_of, outcomes), layout, design, options)
         table = loop.run(estimate.dtype)
@@ -97,8 +102,26 @@ def derive(
         outcome = replace(outcome, holds_truths=True)  # as from np.isnan, where no error is due
     else:
         warn_about_error(outcome, is_derived=True)
+    if is_looped:
+        _warn_if_random(g, outcomes, outcome, value)
     warn_about_steps(g, outcomes, layout, table)
     return with_marks_of(outcomes, outcome)
+
+
+def _warn_if_random(g: Function, sources: Sequence[Outcome], derived: Outcome, first: Any) -> None:
+    """Call g on the estimates once more. `first` is the value of the first such call."""
+    with silenced():
+        values = _on_estimates(g, sources), first
+    if derived.numbers.differ(*(np.nan_to_num(derived.layout.flatten(own)) for own in values)):
+        warn(
+            "This function is random, or keeps state: two calls on the same value differ. The "
+            "jackknife magnifies that difference, so the bias and error mean nothing. Make any "
+            "random draws once, outside the function."
+        )
+
+
+def _on_estimates(g: Function, outcomes: Iterable[Outcome]) -> Any:
+    return g(*(outcome.layout.build(outcome.numbers.centre) for outcome in outcomes))
 
 
 def _replicates_of(outcomes: Iterable[Outcome], unit: int) -> Call:

@@ -76,3 +76,11 @@ HARMLESS = lines("""
 @pytest.mark.parametrize("source", HARMLESS)
 def test_kinks_constants_and_last_digits_are_no_steps(source):
     assert np.isfinite(eval(source, NAMES)._numbers.se).all()
+
+
+def test_a_random_function_warns_and_the_remedy_helps(rng):
+    r = NAMES["r"]
+    with pytest.warns(JackknifeWarning, match="function is random"):
+        r.map(lambda mean: rng.normal(mean, 1, 10_000).mean())
+    draws = rng.normal(0, 1, 10_000)
+    assert r.map(lambda mean: (mean + draws).mean()).se == approx(r.se)
