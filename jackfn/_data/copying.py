@@ -59,6 +59,8 @@ def own_copy(value: Any) -> Any:
         return _copy_of_objects(value)
     if is_pandas(value):
         return with_own_cells(widen(value).copy(), nested_columns(value))
+    if is_a(value, "numpy.ma", "MaskedArray"):  # whose own `copy` would share the fill value
+        return deepcopy(widen(value))
     if isinstance(value, np.ndarray | np.number) or is_sparse(value):
         return widen(value).copy()
     if isinstance(value, tuple) and hasattr(value, "_make"):

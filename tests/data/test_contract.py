@@ -89,6 +89,10 @@ CASES = {
         lambda data: np.concatenate(data["v"]),
     ),
     "list": Case(lambda v, g: list(v)),
+    "list of masked arrays": Case(
+        lambda v, g: [np.ma.array([value], fill_value=7) for value in v],
+        lambda rows: np.concatenate([row.filled() for row in rows]),
+    ),
     "dict of columns": Case(lambda v, g: {"v": v.copy(), "g": list(g)}, field("v")),
     "series": Case(lambda v, g: with_attrs(pd.Series(v, copy=True))),
     "dict of series": Case(lambda v, g: {"v": pd.Series(v, copy=True)}, field("v")),
