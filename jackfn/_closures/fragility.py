@@ -21,7 +21,12 @@ from jackfn._base.errors import listing, warn
 from jackfn._base.types import Array, Call, Function
 from jackfn._closures.decorators import threshold_factory
 from jackfn._closures.one_pass import prepare, replicates_of, run
-from jackfn._closures.premises import check_premises, value_on, warn_of_pairwise_data
+from jackfn._closures.premises import (
+    check_premises,
+    value_on,
+    warn_of_pairwise_data,
+    warn_of_widening,
+)
 from jackfn._closures.sorted_units import sorted_units
 from jackfn._closures.tied_options import warn_of_dropped_options
 from jackfn._data.numeric import Mismatch
@@ -115,6 +120,7 @@ def jack_fragility(f: Function, /, threshold: Any = 0, **options: Any) -> Callab
         target = _flat_threshold(f, sample, plan, threshold)
         outcome = run(f, sample, plan, settings, needs="")
         check_premises(f, sample, plan, outcome, settings.n_jobs)
+        warn_of_widening(f, sample, sample.parts_in((list(args), kwargs)), outcome)
         search = _Search(f, sample, plan, settings, outcome, target)
         return search.reported(*search.fewest_units())
 

@@ -192,3 +192,9 @@ def test_bad_input():
         jack_fragility(np.mean, (0, 1))
     with pytest.raises(TypeError, match="to which you give the data"):
         jack_fragility(np.mean, [1, 2, 3])
+
+
+def test_widening_that_tips_a_comparison_warns():
+    dose = (np.arange(40) % 4 / 10).astype("f4")
+    with pytest.warns(JackknifeWarning, match="widens narrow floats"):
+        jack_fragility(lambda x: np.mean(x > 0.2), threshold=0.45)(dose)
