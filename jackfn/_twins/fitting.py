@@ -11,6 +11,9 @@ from jackfn._trace.fits.problem import Answer, Problem, Solver
 
 __all__ = ["Answer", "Partial", "Solver", "minimum", "root"]
 
+# In place of infinity, since a traced value that is not finite would send its unit to the loop.
+_NO_BOUND = 1e300
+
 
 def minimum(
     solver: Solver, objective: Function, run: Callable[[], Answer], **limits: Any
@@ -38,8 +41,8 @@ def _solved(
         is_objective,
         first_points=tuple(_vector(point) for point in points if point is not None),
         is_bracket=bracket is not None,
-        lower=_vector(limits.get("lower", -np.inf)),
-        upper=_vector(limits.get("upper", np.inf)),
+        lower=np.maximum(_vector(limits.get("lower", -np.inf)), -_NO_BOUND),
+        upper=np.minimum(_vector(limits.get("upper", np.inf)), _NO_BOUND),
     )
     found = solver.solve(problem)
     if "lower" in limits and np.any((found.x <= limits["lower"]) | (found.x >= limits["upper"])):

@@ -139,3 +139,15 @@ def test_a_sound_start_needs_few_real_fits(fit, unchecked_real_calls):
     assert len(unchecked_real_calls) < 10
     wanted = np.array([fit(np.delete(X, row)) for row in range(N)])
     np.testing.assert_allclose(found.replicates, wanted, atol=1e-3 * wanted.std())
+
+
+def test_bounds_from_the_data_beside_an_open_one():
+    def fit(x):
+        def loss(p):
+            return np.sum(np.log(p[1]) + (x - p[0]) ** 2 / (2 * p[1] ** 2))
+
+        return optimize.minimize(loss, [4, 2], bounds=[(x.min(), x.max()), (1e-3, None)]).x
+
+    found = jackknife(fit, engine="trace")(X)
+    wanted = jackknife(lambda x: np.array([x.mean(), x.std()]), engine="loop")(X)
+    np.testing.assert_allclose(found.se, wanted.se, rtol=1e-4)
