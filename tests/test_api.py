@@ -15,11 +15,11 @@ OPTIONS += ", along=0"
 FITTING = "*, per_row=(), engine='auto', n_jobs=None, progress=None"
 PLAIN = ["pseudo_values", "average", "dispersion", "replicates", "bias", "cov", "se", "diagnose"]
 FUNCTIONS = {
-    **{f"jack_{name}": f"(f=Ellipsis, /, *, {OPTIONS})" for name in PLAIN},
-    "jackknife": f"(f=Ellipsis, /, *, {OPTIONS})",
-    "jack_ci": f"(f=Ellipsis, /, *, level=0.95, center='estimate', dist='t', transform=None, df=None, {OPTIONS})",
-    "jack_fragility": f"(f=Ellipsis, /, threshold=0, *, {OPTIONS})",
-    "jack_me": f"(f=Ellipsis, /, into=None, *, {OPTIONS})",
+    **{f"jack_{name}": f"(f=..., /, *, {OPTIONS})" for name in PLAIN},
+    "jackknife": f"(f=..., /, *, {OPTIONS})",
+    "jack_ci": f"(f=..., /, *, level=0.95, center='estimate', dist='t', transform=None, df=None, {OPTIONS})",
+    "jack_fragility": f"(f=..., /, threshold=0, *, {OPTIONS})",
+    "jack_me": f"(f=..., /, into=None, *, {OPTIONS})",
     "average": "(values)",
     "dispersion": "(values)",
     "combine": "(g, /, *results)",

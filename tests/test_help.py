@@ -80,7 +80,7 @@ def test_the_parameters_and_their_defaults_match_the_signature(function):
     for parameter, kind in zip(parameters, described.values()):
         if parameter.default in (None, ()):
             assert kind.endswith(", optional")
-        elif parameter.default not in (parameter.empty, ...):
+        elif parameter.default is not parameter.empty and repr(parameter.default) != "...":
             assert kind.endswith(f", default {parameter.default!r}".replace("'", '"'))
 
 

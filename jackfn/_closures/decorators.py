@@ -51,8 +51,13 @@ class ThresholdFactory(Protocol):
     ) -> "ThresholdFactory": ...
 
 
+class _Missing:
+    def __repr__(self) -> str:
+        return "..."
+
+
 # The default for the statistic, which `@jack_se(delete=...)` supplies only in a second call.
-MISSING: Any = object()
+MISSING: Any = _Missing()
 
 
 def factory(define: Callable[..., Callable[..., R]]) -> Factory[R]:
@@ -95,7 +100,7 @@ def with_options(make: Any, own: list[inspect.Parameter]) -> Any:
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
         for name, default in vars(Options()).items()
     ]
-    f = inspect.Parameter("f", inspect.Parameter.POSITIONAL_ONLY, default=...)
+    f = inspect.Parameter("f", inspect.Parameter.POSITIONAL_ONLY, default=MISSING)
     make.__signature__ = inspect.Signature([f, *own, *shared])
     return documented(make)
 
