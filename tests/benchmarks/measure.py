@@ -48,7 +48,8 @@ def within(limit, run):
     """The time of `run()`, or `None` if it takes longer than the limit, or cannot be traced."""
     signal.signal(signal.SIGPROF, _cut_short)
     with suppress(_CutShort, TraceError):
-        signal.setitimer(signal.ITIMER_PROF, max(limit, 1e-4))
+        # The signal repeats, since a bare `except:` in a library may swallow the first one.
+        signal.setitimer(signal.ITIMER_PROF, max(limit, 1e-4), 0.05)
         try:
             return seconds(run, budget=0)
         finally:
