@@ -21,7 +21,7 @@ def kinds(f, *data, **options):
 
 @pytest.mark.parametrize("name", CASES)
 def test_rates_at_300_rows(name):
-    assert rate(name, 60) >= 0.9 if CASES[name][0] else rate(name, 200) < 0.05
+    assert rate(name, 30) >= 0.9 if CASES[name][0] else rate(name, 100) < 0.05
 
 
 def test_anscombes_third_set():

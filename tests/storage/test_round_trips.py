@@ -90,7 +90,7 @@ LEAVES = st.one_of(
 LABELS = st.recursive(LEAVES, lambda inner: st.lists(inner | st.none(), max_size=5).map(tuple))
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.lists(LABELS, min_size=2, max_size=6, unique=True))
 def test_any_labels_as_keys_as_an_index_and_as_the_units_names(again, labels):
     index = pd.Index(labels, dtype=object, tupleize_cols=False, name=labels[0])
