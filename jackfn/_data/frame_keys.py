@@ -15,7 +15,7 @@ from jackfn._data.numeric import Mismatch
 Lists: TypeAlias = Mapping[str, list[Any]]
 # When two values cross, they are about as near to the old ones by position as by rank.
 _FAR_NEARER = 3
-# How to settle whether a column holds keys or values: in pandas, and in polars or PyArrow.
+# How to settle whether a column holds keys or values: in pandas, in polars or PyArrow, in xarray.
 PANDAS_KEYS = (
     "If that column names the rows, use set_index({0!r}); if it holds values, name the index, as "
     "with rename_axis('row')"
@@ -23,6 +23,10 @@ PANDAS_KEYS = (
 FRAME_KEYS = (
     "If that column names the rows, cast it to text, or put it first if it has whole numbers; if it "
     "holds values, add a first column that names the rows, as with_row_index() does"
+)
+XARRAY_KEYS = (
+    "If that coordinate names the values, make it the dimension with swap_dims; if not, use "
+    "drop_vars({0!r})"
 )
 
 
@@ -45,16 +49,17 @@ def tell_apart(columns: Lists, names: Sequence[str]) -> bool:
     return bool(rows) and len(set(map(repr, rows))) == len(rows)
 
 
-def moved_column(found: Lists, wanted: Lists) -> str | None:
+def moved_column(found: Lists, wanted: Lists, key_is_first: bool = True) -> str | None:
     """A column that may hold keys, and has its items in another order in `found` than in `wanted`.
 
-    If there is one, the rows of the two frames cannot be matched by position.
+    If there is one, the rows of the two frames cannot be matched by position. `key_is_first` says
+    that the first column is taken for a key even if it could hold ranks.
     """
     steady = [name for name in wanted if name in found and same_items(found[name], wanted[name])]
     moved = [name for name in steady if _differ(found[name], wanted[name])]
     if not moved:
         return None
-    if moved[0] == next(iter(wanted)):
+    if key_is_first and moved[0] == next(iter(wanted)):
         return moved[0]
     if all(_holds_ranks(name, found, wanted) for name in moved):
         return None
@@ -62,8 +67,10 @@ def moved_column(found: Lists, wanted: Lists) -> str | None:
     return moved[0] if tell_apart(wanted, steady) and not tell_apart(wanted, in_place) else None
 
 
-def require_rows_in_place(found: Lists, wanted: Lists, remedy: str) -> None:
-    if (name := moved_column(found, wanted)) is not None:
+def require_rows_in_place(
+    found: Lists, wanted: Lists, remedy: str, key_is_first: bool = True
+) -> None:
+    if (name := moved_column(found, wanted, key_is_first)) is not None:
         raise Mismatch(
             f"has its rows in the order {found[name][:8]} of column {name!r}",
             f"has {wanted[name][:8]}. {remedy.format(name)}",

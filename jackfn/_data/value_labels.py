@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array, is_a, is_pandas
-from jackfn._data.frame_keys import PANDAS_KEYS, Lists, require_rows_in_place
+from jackfn._data.frame_keys import PANDAS_KEYS, XARRAY_KEYS, Lists, require_rows_in_place
 from jackfn._data.numeric import Mismatch, differing, numbers
 
 # In the `attrs` of a stack of frames: how many rows each unit's frame has.
@@ -114,16 +114,22 @@ class PandasLabels(Labels):
     title: the name of a Series
     keys: the values of the columns that may name the rows, in a frame whose index only counts the
         rows. A replicate that has those values in another order is a `Mismatch`.
+    doubtful_keys: the same for an index of whole numbers without a name. These may be labels, or
+        old row numbers that `sort_values` or a filter has left behind.
     """
 
     axes: tuple[Any, ...]
     title: Hashable = None
     keys: Lists | None = None
+    doubtful_keys: Lists | None = None
 
     @classmethod
     def of(cls, value: Any) -> "PandasLabels":
         name = value.name if value.ndim == 1 else None
-        return cls(tuple(axis.copy() for axis in value.axes), name, _keys_of(value))
+        axes, keys = tuple(axis.copy() for axis in value.axes), _keys_of(value)
+        if is_a(value.index, "pandas", "RangeIndex"):
+            return cls(axes, name, keys)
+        return cls(axes, name, doubtful_keys=keys)
 
     def strip(self, value: Any) -> Any:
         if not is_pandas(value) or value.ndim != len(self.axes):
@@ -134,6 +140,10 @@ class PandasLabels(Labels):
                 value = value.take(_order(found, wanted), axis=axis)
         if self.keys:
             require_rows_in_place(_lists_of(value), self.keys, PANDAS_KEYS)
+        if self.doubtful_keys:
+            require_rows_in_place(
+                _lists_of(value), self.doubtful_keys, PANDAS_KEYS, key_is_first=False
+            )
         return value
 
     def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
@@ -160,8 +170,8 @@ class PandasLabels(Labels):
 
 def _keys_of(value: Any) -> Lists:
     """The columns that may name the rows of a pandas object, as after `reset_index`."""
-    only_counts = is_a(value.index, "pandas", "RangeIndex") and value.index.name is None
-    return _lists_of(value) if value.ndim == 2 and only_counts and value.columns.is_unique else {}
+    may_count = value.index.dtype.kind == "i" and value.index.name is None
+    return _lists_of(value) if value.ndim == 2 and may_count and value.columns.is_unique else {}
 
 
 def _lists_of(frame: Any) -> Lists:
@@ -182,6 +192,9 @@ class XarrayLabels(Labels):
             found, wanted = value.get_index(dim), self.like.get_index(dim)
             if not found.equals(wanted):
                 value = value.isel({dim: _order(found, wanted)})
+            if keys := _coordinates_along(self.like, dim):
+                found_keys = _coordinates_along(value, dim)
+                require_rows_in_place(found_keys, keys, XARRAY_KEYS, key_is_first=False)
         return value.transpose(*dims).to_numpy()
 
     def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
@@ -209,6 +222,17 @@ class XarrayLabels(Labels):
         return joined_name(
             [self.like.get_index(dim)[place] for dim, place in zip(self.like.dims, places)], path
         )
+
+
+def _coordinates_along(array: Any, dim: Hashable) -> Lists:
+    """The coordinates that may name the places of a dimension without an index of its own.
+
+    The values of a vector are listed too, under the name "", since a coordinate may only rank them.
+    """
+    if dim in array.coords:
+        return {}
+    found = {name: own.values.tolist() for name, own in array.coords.items() if own.dims == (dim,)}
+    return found | {"": array.values.tolist()} if found and array.ndim == 1 else found
 
 
 @dataclass(frozen=True, eq=False)

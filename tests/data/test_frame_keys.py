@@ -112,3 +112,23 @@ def test_arithmetic_on_pandas_keys_in_different_orders_is_refused():
 
     with pytest.raises(ValueError, match=r"different orders.*set_index\('g'\)"):
         result(Y, then=in_pandas) - result(Z, descending=True, then=in_pandas)
+
+
+@pytest.mark.parametrize("then", [lambda m: m.sort_values("g"), lambda m: m.set_axis([0, 2, 5])])
+def test_old_row_numbers_are_not_taken_for_labels(then):
+    def by_appearance(d):
+        return then(d.groupby("g", sort=False, as_index=False).y.mean())
+
+    data = pd.DataFrame({"g": [3, 1, 2] * 3, "y": [30, 10, 20, 31, 11, 21, 32, 12, 22.0]})
+    with pytest.raises(ReplicateError, match=r"set_index\('g'\)"):
+        jack_se(by_appearance)(data)
+    se = jack_se(lambda d: by_appearance(d).set_index("g"))(data)
+    assert se.y.to_numpy() == approx(2 / 3)
+
+
+def test_ranks_under_whole_numbers_that_are_labels():
+    def ranked(d):
+        return pd.DataFrame({"rank": d.mean().rank(), "mean": d.mean()})
+
+    data = pd.DataFrame({10: [1, 2, 3, 2], 40: [12, -8, 9, -4], 20: [9, 9, 8, 9]})
+    assert jack_se(ranked)(data)["mean"].to_numpy() == approx(data.sem().to_numpy())

@@ -154,3 +154,23 @@ def test_the_error_of_a_magnitude_has_no_zero_point():
     result = jackknife(lambda x: np.mean(x) * u.ABmag)([1, 2, 4, 9])
     assert (result.estimate.unit, result.se.unit, result.bias.unit) == (u.ABmag, u.mag, u.mag)
     assert result.se.value == pytest.approx(1.779513)
+
+
+def test_a_coordinate_that_is_no_index():
+    rows = np.array([[1, 12], [2, -8], [3, 9], [2, -4.0]])
+    data = xr.DataArray(rows, dims=("t", "s"), coords={"name": ("s", ["a", "b"])})
+    wanted = rows.std(axis=0, ddof=1) / 2
+
+    def in_order(a):
+        return a.mean("t").sortby(a.mean("t"))
+
+    def with_ranks(a):
+        means = a.mean("t").drop_vars("name")
+        return means.assign_coords(rank=("s", means.values.argsort()))
+
+    with pytest.raises(ReplicateError, match="swap_dims"):
+        jack_se(in_order)(data)
+    assert jack_se(lambda a: in_order(a).swap_dims(s="name"))(data).values == approx(wanted)
+    assert jack_se(with_ranks)(data).values == approx(wanted)
+    unnamed = jack_se(lambda a: in_order(a).drop_vars("name"))(data)
+    assert unnamed.values == approx(plain_se(plain_loop(lambda a: np.sort(a.mean(0)), rows)))
