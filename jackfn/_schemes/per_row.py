@@ -41,7 +41,7 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
             values = row_names.get_level_values(values)
     if not is_collection(values):
         values = sample.column(values, what, "or pass an array with one value per row")
-    values = as_vector(values)
+    own_index, values = _index_of(values), as_vector(values)
     ndim = len(values.shape) if hasattr(values, "shape") else 1
     if isinstance(values, set | frozenset | dict) or ndim != 1:
         message = f"{what} must be one-dimensional, with one value per row in row order."
@@ -60,12 +60,11 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
             f"{what} has {len(values)} values, but the data have {sample.n} rows; "
             "give one value per row."
         )
-    index: Any = sample.index() if is_pandas(values) else None
-    reordered = hasattr(index, "equals") and not index.equals(values.index)
-    if reordered and index.is_unique and index.isin(values.index).all():
+    if own_index is not None and _is_reordered(own_index, sample.index()):
         raise ValueError(
-            f"{what} has the data's index in another order, and jackfn pairs by position. "
-            "Name the column instead, or pass labels.loc[data.index]."
+            f"{what} has the data's index in another order, and jackfn pairs by position. Name the "
+            "column instead, or put the values in the order of the rows: for a unique index, with "
+            "labels.loc[data.index] in pandas, or labels.reindex_like(data) in xarray."
         )
     if len(missing := np.flatnonzero(missing_rows(values))):
         raise ValueError(
@@ -73,6 +72,20 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
             "Fill them in, or drop those rows from the data."
         )
     return values
+
+
+def _index_of(values: Any) -> Any:
+    """The pandas index of a Series or of an xarray vector; `None` if there is none."""
+    if is_a(values, "xarray", "DataArray") and values.ndim == 1:
+        return values.indexes.get(values.dims[0])
+    return values.index if is_pandas(values) else None
+
+
+def _is_reordered(index: Any, of_rows: Any) -> bool:
+    """Whether `index` has the same labels as the rows, in another order."""
+    if getattr(of_rows, "nlevels", 0) != index.nlevels or of_rows.equals(index):
+        return False
+    return bool(of_rows.isin(index).all() and index.isin(of_rows).all())
 
 
 def _advice_on_columns(names: list[Any], sample: Sample, what: str) -> str:
