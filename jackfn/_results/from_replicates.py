@@ -82,7 +82,7 @@ def from_replicates(
     if scale is None:
         design = scheme._design_behind(index)
     else:
-        design = scaled_design("with a given scale", 0, index, scales(scale, len(table)))
+        design = scaled_design("with a given scale", 0, index, scales(scale, index))
     if len(design.units) != len(table):
         raise ValueError(
             f"{scheme!r} makes {len(design.units)} replicates, but {len(table)} were given. "

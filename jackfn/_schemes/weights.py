@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jackfn._base.docstrings import documented
 from jackfn._base.errors import check_choice, check_df, listing, warn
-from jackfn._base.types import Array, Call, is_finite
+from jackfn._base.types import Array, Call, is_a, is_finite, is_pandas
 from jackfn._data.axes import AxisMoved
 from jackfn._data.containers import PandasRows, is_collection
 from jackfn._data.named_columns import column_names, like, with_column, without_columns
@@ -25,6 +25,7 @@ _METHODS = "jk1", "jk2", "brr", "fay", "sdr"
 _HADAMARD_METHODS = "brr", "fay", "sdr"  # whose number of replicates is a multiple of 4
 _ROWS_COMPARED = 1000  # enough to tell multipliers from weights, without another pass over the file
 _CLEARLY_NEARER = 3  # noise in true replicate weights does not bring them this much nearer to 1
+_ALL_REPLICATES = "Give all that the survey has."
 
 
 @documented
@@ -48,6 +49,7 @@ def by_weights(
     replicates : list of str, or array of shape (n, R)
         The replicate weights, or the names of their columns, which the statistic then does not
         get. They must be whole weights, not multipliers. Leave out the full-sample weight.
+        An array is not copied, so do not change it while the scheme is in use.
     weights : str
         The name of the column or ``per_row`` keyword from which the statistic reads the weights.
     method : {"jk1", "jk2", "brr", "fay", "sdr"}, optional
@@ -80,6 +82,7 @@ def by_weights(
     check_weights_name(weights)
     names, columns = _sets(replicates)
     count = len(names)
+    require_two(count, "replicate", _ALL_REPLICATES)
     if (method is None) == (scale is None):
         raise ValueError(
             f"by_weights needs exactly one of method= ({listing(_METHODS)}) and scale=. "
@@ -95,7 +98,7 @@ def by_weights(
     check_df(df)
     if method is not None:
         scale = _scale_of(method, count, rho or 0)
-    return ByWeights(names, columns, weights, method, scales(scale, count), df)
+    return ByWeights(names, columns, weights, method, scales(scale, names), df)
 
 
 def _scale_of(method: str, count: int, rho: float) -> float:
@@ -115,7 +118,12 @@ def _sets(replicates: Any) -> tuple[list[Any], list[Any] | None]:
 
     The values are `None` if `replicates` only names columns of the data.
     """
-    if (names := column_names(replicates)) is not None:
+    if is_a(replicates, "xarray", "Dataset"):  # whose coordinates are no weights
+        replicates = dict(replicates.data_vars)
+    if is_a(replicates, "xarray", "DataArray"):
+        if replicates.ndim == 2:
+            return list(range(replicates.shape[1])), list(replicates.T)
+    elif (names := column_names(replicates)) is not None:
         return list(names), [replicates[name] for name in names]
     items = list(replicates) if isinstance(replicates, list | tuple | range) else None
     if items is not None and not any(map(is_collection, items)):
@@ -135,9 +143,12 @@ def _sets(replicates: Any) -> tuple[list[Any], list[Any] | None]:
     return matrix.tolist(), None
 
 
-def scales(scale: Any, count: int) -> Array:
-    """The factor on each of `count` replicates' squared deviations, from one number or `count`."""
-    require_two(count, "replicate", "Give all that the survey has.")
+def scales(scale: Any, names: Sequence[Any]) -> Array:
+    """The factor on each named replicate's squared deviations, from one number or one for each."""
+    count = len(names)
+    require_two(count, "replicate", _ALL_REPLICATES)
+    if is_pandas(scale) and scale.index.dtype.kind != "i" and set(scale.index) == set(names):
+        scale = scale.reindex(names)
     try:
         factors = np.broadcast_to(np.array(scale, float), count)
     except (TypeError, ValueError):

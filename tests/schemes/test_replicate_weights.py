@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 from scipy import linalg
 
@@ -76,3 +77,16 @@ def test_the_number_of_a_replicate_is_no_name():
 def test_a_method_in_capitals():
     assert se(SETS, method="BRR") == approx(by_hand(SETS, 1 / 16))
     assert se(SETS, method="Fay", rho=0.5) == approx(by_hand(SETS, 4 / 16))
+
+
+@pytest.mark.parametrize("coords", [{}, {"id": 100 + ROW, "psu": ("id", ROW // 2)}])
+def test_the_coordinates_of_xarray_are_no_replicates(coords):
+    array = xr.DataArray(SETS, dims=("id", "set"), coords=coords)
+    for replicates in array, array.to_dataset("set"):
+        assert se(replicates, method="brr") == approx(by_hand(SETS, 1 / 16))
+
+
+def test_scales_are_matched_by_name():
+    sets = FILE.iloc[:, 2:]
+    scale = pd.Series(np.arange(1.0, 17), sets.columns)
+    assert se(sets, scale=scale[::-1]) == se(sets, scale=scale.to_numpy())
