@@ -61,7 +61,8 @@ def leave_out(
         check_premises(f, sample, plan, outcome, options.n_jobs)
         warn_of_widening(f, sample, sample.parts_in((list(args), kwargs)), outcome)
         warn_of_solver_noise(f, sample, plan, outcome)
-        return JackknifeResult(marked(outcome, sample.index()))
+        samples = [sample] if plan.paired else list(sample.parts.values())
+        return JackknifeResult(marked(outcome, *(own.index() for own in samples)))
 
     return result
 

@@ -24,12 +24,15 @@ _NAMED_BY_INDEX = UnitKind.ROW, UnitKind.SUBSET, UnitKind.UNIT
 _MARK_LENGTH = 16  # a joint design has the marks of its parts, one after another
 
 
-def marked(outcome: Outcome, index: Sequence[Any]) -> Outcome:
-    """The outcome of a new pass over rows with this `index`, with a mark if its units are numbers."""
+def marked(outcome: Outcome, *indexes: Sequence[Any]) -> Outcome:
+    """The outcome of a new pass, with a mark if the units of any sample are only numbers.
+
+    `indexes` has the names of the rows of each independent sample.
+    """
     design = outcome.numbers.design
     # Replicate weights that come without data, through `from_replicates`, are named by the index.
     by_index = design.kind in _NAMED_BY_INDEX or (design.variance_only and not design.n)
-    is_numbered = design.kind.is_run or (by_index and _only_counts(index))
+    is_numbered = design.kind.is_run or (by_index and any(map(_only_counts, indexes)))
     mark = os.urandom(_MARK_LENGTH // 2).hex()
     return replace(outcome, numbered_in=mark if is_numbered else "", passes=frozenset([mark]))
 

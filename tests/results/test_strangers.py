@@ -41,3 +41,12 @@ def test_one_pass_and_named_units_need_no_note():
     dates = pd.date_range("2020", periods=40)
     assert NOTE not in repr(mean(pd.Series(X, dates)) - mean(pd.Series(Y, dates)))
     assert NOTE not in repr(by_firm(X) - by_firm(Y))
+
+
+def test_one_sample_with_names_does_not_vouch_for_another():
+    control = pd.Series([1.0, 4, 2, 6], list("abcd"))
+    effect = jackknife(lambda a, b: b.mean() - a.mean(), delete=by_sample())
+    assert NOTE in repr(effect(control, X) - effect(control, Y))
+    names = [f"subject {k}" for k in range(40)]
+    before, after = (effect(control, pd.Series(arm, names)) for arm in (X, Y))
+    assert NOTE not in repr(after - before)
