@@ -47,9 +47,7 @@ def kaplan_meier(times: ArrayLike) -> Function:
     >>> kaplan_meier([1, 2.5])([1, 2, 2, 3, 4], [1, 1, 0, 1, 0]).round(2)
     array([0.8, 0.6])
     """
-    return SurvivalStatistic(
-        "kaplan_meier", life_table.survival, life_table.durations(times, "times"), cause=1
-    )
+    return SurvivalStatistic("kaplan_meier", life_table.survival, times, "times")
 
 
 @documented
@@ -84,9 +82,7 @@ def cumulative_incidence(times: ArrayLike, cause: int = 1) -> Function:
         raise ValueError(
             f"cause must be a whole number other than 0, which is censored; got {cause!r}."
         )
-    return SurvivalStatistic(
-        "cumulative_incidence", life_table.incidence, life_table.durations(times, "times"), cause
-    )
+    return SurvivalStatistic("cumulative_incidence", life_table.incidence, times, "times", cause)
 
 
 @documented
@@ -115,6 +111,4 @@ def restricted_mean(horizon: ArrayLike) -> Function:
     >>> round(restricted_mean(3)([1, 2, 2, 3, 4], [1, 1, 0, 1, 0]), 2)
     2.4
     """
-    return SurvivalStatistic(
-        "restricted_mean", life_table.area, life_table.durations(horizon, "horizon"), cause=1
-    )
+    return SurvivalStatistic("restricted_mean", life_table.area, horizon, "horizon")

@@ -2,6 +2,7 @@
 
 import pickle
 
+import astropy.units as u
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,3 +122,11 @@ def test_two_causes_are_sound_beside_one_censored_row_or_once_merged():
 def test_a_wrong_call_is_told_the_arguments():
     with pytest.raises(TypeError, match=r"kaplan_meier\(...\) takes \(time, event\): missing"):
         kaplan_meier(1)([1, 2])
+
+
+@pytest.mark.parametrize("make", [kaplan_meier, cumulative_incidence, restricted_mean])
+def test_a_horizon_in_another_physical_unit(make):
+    found = jackknife(make(0.5 * u.week))(TIME * u.day, EVENT)
+    assert found.replicates == approx(
+        plain_loop(make(3.5), np.array(TIME), np.array(EVENT)).ravel()
+    )

@@ -80,3 +80,22 @@ def _like_the_estimate(layout: Layout, given: Any) -> Any:
         return pd.Series(dict(given))
     is_one_quantity = unit_of(given) is not None and not np.ndim(given)
     return np.ones(layout.shape) * given if is_one_quantity else given
+
+
+def require_pure_numbers(layout: Layout, transform: Any) -> None:
+    """Refuse a transform for proportions or correlations if a component is in percent or the like."""
+    if transform not in ("logit", "fisher"):
+        return
+    for leaf, _ in layout.leaves(layout.build(np.zeros(layout.size))):
+        if isinstance(leaf.labels, PhysicalUnit) and _is_a_scaled_ratio(unit := leaf.labels.unit):
+            raise ValueError(
+                f"transform={transform!r} is for pure numbers, but the statistic is in {unit}. "
+                'Convert it first: result.map(lambda value: value.to("")).'
+            )
+
+
+def _is_a_scaled_ratio(unit: Any) -> bool:
+    try:
+        return float((1 * unit).to("")) != 1
+    except Exception:  # each library of units has its own error for a unit with a dimension
+        return False

@@ -15,7 +15,7 @@ from jackfn._results.intervals import Interval, check_dist_takes_df, check_inter
 from jackfn._results.members import Members
 from jackfn._results.operators import LikeANumber
 from jackfn._results.outcome import Outcome
-from jackfn._results.per_component import flat_df
+from jackfn._results.per_component import flat_df, require_pure_numbers
 from jackfn._results.remarks import warn_about_bias
 
 if TYPE_CHECKING:
@@ -109,6 +109,7 @@ class JackknifeResult(Members, LikeANumber):
         freedom = flat_df(self._outcome, df)
         check_interval(level, center, dist, transform)
         check_dist_takes_df(dist, freedom)
+        require_pure_numbers(self._layout, transform)
         if bootstrap is not None:
             if (center, dist, transform) != ("estimate", "t", None) or df is not None:
                 raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.errors import warn
-from jackfn._base.types import Array
+from jackfn._data.value_labels import unit_of
 from jackfn._formulas import life_table
 from jackfn._loop.held_warnings import is_holding
 from jackfn._twins.table import with_replicates
@@ -30,8 +30,10 @@ class SurvivalStatistic:
     __signature__ = inspect.signature(lambda time, event: None)
 
     def __init__(
-        self, name: str, payoffs: life_table.Payoffs, horizons: Array, cause: float
+        self, name: str, payoffs: life_table.Payoffs, horizons: Any, what: str, cause: float = 1
     ) -> None:
+        """`what` is the public name of the argument that gave the `horizons`."""
+        self._unit, horizons = unit_of(horizons), life_table.durations(horizons, what)
         self.__name__, self.__doc__ = name, f"The statistic `{name}` at {horizons}.\n{_PARAMETERS}"
         self._settings = payoffs, horizons, cause
 
@@ -43,7 +45,11 @@ class SurvivalStatistic:
             time, event = self.__signature__.bind(*args, **kwargs).args
         except TypeError as error:
             raise TypeError(f"{self.__name__}(...) takes (time, event): {error}.") from None
-        value = _expected_payoff(*self._settings, time, event)
+        payoffs, horizons, cause = self._settings
+        if self._unit is not None and (unit := unit_of(time)) is not None:
+            converted = (horizons * self._unit).to(unit)
+            horizons = np.asarray(getattr(converted, "magnitude", converted))
+        value = _expected_payoff(payoffs, horizons, cause, time, event)
         if not is_holding():  # a replicate may have lost the only censored row
             _warn_of_shifted_codes(event)
         return value

@@ -174,3 +174,12 @@ def test_a_coordinate_that_is_no_index():
     assert jack_se(with_ranks)(data).values == approx(wanted)
     unnamed = jack_se(lambda a: in_order(a).drop_vars("name"))(data)
     assert unnamed.values == approx(plain_se(plain_loop(lambda a: np.sort(a.mean(0)), rows)))
+
+
+def test_a_percentage_is_no_proportion_for_the_logit():
+    shares = np.array([0.2, 0.9, 0.5, 1.6, 0.4, 1.3])
+    result = jackknife(np.mean)(shares * u.percent)
+    with pytest.raises(ValueError, match="pure numbers"):
+        result.ci(transform="logit")
+    ends = result.map(lambda value: value.to("")).ci(transform="logit")
+    assert list(map(float, ends)) == approx(jackknife(np.mean)(shares / 100).ci(transform="logit"))
