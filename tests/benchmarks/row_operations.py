@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from measure import main, peak_bytes, row, table, until_it_loops
+from scipy import stats
 
 from jackfn import by_block, jackknife
 
@@ -56,5 +57,23 @@ def operations(n=250_000, blocks=50):
         row(name, *cells, f"{4 * x.nbytes / 2**20 + 128:,.0f}")
 
 
+def share_of_the_mode(x):
+    return stats.mode(np.asarray(x), axis=None).count / len(x)
+
+
+def repeats(n=2_000_000):
+    """peak MiB of the shortcut for rows that repeat, for two million ratings"""
+    table("container", "peak", "bytes a row", "allowed for other traces")
+    ratings = np.random.default_rng(0).integers(0, 3, n)
+    for name, data in ("an array", ratings), ("a Series", pd.Series(ratings)):
+        peak = peak_bytes(partial(jackknife(share_of_the_mode), data))
+        row(
+            name,
+            f"{peak / 2**20:,.0f}",
+            round(peak / n),
+            f"{5 * ratings.nbytes / 2**20 + 128:,.0f}",
+        )
+
+
 if __name__ == "__main__":
-    main(operations)
+    main(operations, repeats)

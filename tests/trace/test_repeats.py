@@ -1,5 +1,6 @@
 """One real call for each distinct row serves any statistic that ignores the order."""
 
+import gc
 import statistics
 from collections import Counter
 from itertools import groupby
@@ -11,6 +12,7 @@ import pytest
 from support import assert_same_replicates, plain_loop, traced
 
 from jackfn import TraceError, by_sample, by_stratum, jack_replicates, jackknife
+from jackfn._trace.engine.index_probe import _Probe
 
 _rng = np.random.default_rng(0)
 K, FLAG = _rng.integers(4, size=120), _rng.random(120) < 0.4
@@ -228,3 +230,13 @@ def test_neighbours_that_matter_only_among_rare_rows(f, seed):
     s = pd.Series(np.random.default_rng(seed).choice(3, 600, p=[0.02, 0.96, 0.02]))
     with pytest.raises(TraceError):
         traced(f, s)
+
+
+def test_the_blind_labels_are_freed():
+    def count_probes():
+        gc.collect()
+        return sum(type(item) is _Probe for item in gc.get_objects())
+
+    before = count_probes()
+    assert jackknife(diversity, engine="trace")(pd.Series(K)).engine == "trace"
+    assert count_probes() <= before

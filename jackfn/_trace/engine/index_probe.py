@@ -30,12 +30,15 @@ def reads_index(sample: Sample, call: Call, gives_its_value: Callable[[Call], bo
 
     The call gets blind labels, and `gives_its_value` then tells if the value is still the same.
     """
-    probes: list[_Probe] = []
+    # A probe must not hold its blind index: Python cannot free a cycle through an array of objects.
+    probes: dict[_Probe, Any] = {}
     for data in sample.parts_in(call).values():
         for table in tables_in(data):
-            if not any(probe.real.equals(table.index) for probe in probes):
-                probes.append(_Probe(table.index))
-            table.index = next(p.blind for p in probes if p.real.equals(table.index))
+            probe = next((known for known in probes if known.real.equals(table.index)), None)
+            if probe is None:
+                probe = _Probe(table.index)
+                probes[probe] = probe.blind_index()
+            table.index = probes[probe]
     if not probes:
         return False
     for probe in probes:
@@ -44,15 +47,18 @@ def reads_index(sample: Sample, call: Call, gives_its_value: Callable[[Call], bo
 
 
 class _Probe:
-    """A `real` index, its `blind` counterpart, and whether that one's labels were read."""
+    """A `real` index, and whether the blind labels that stand for it were read."""
 
     def __init__(self, real: Any) -> None:
-        import pandas as pd
-
         self.real, self.was_read = real, False
         self.has_duplicates = not real.is_unique
-        labels = np.fromiter(map(_BlindLabel, repeat(self), range(len(real))), object, len(real))
-        self.blind = pd.Index(labels, dtype=object, name=real.name)
+
+    def blind_index(self) -> Any:
+        import pandas as pd
+
+        count = len(self.real)
+        labels = np.fromiter(map(_BlindLabel, repeat(self), range(count)), object, count)
+        return pd.Index(labels, dtype=object, name=self.real.name, copy=False)
 
     def note_telling_apart(self) -> None:
         """Where labels repeat, even telling them apart shows which rows belong together."""
