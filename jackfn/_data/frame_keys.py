@@ -12,13 +12,17 @@ import numpy as np
 from jackfn._data.numeric import Mismatch
 
 # The items of each column of a frame, by the column's name.
-Lists: TypeAlias = Mapping[str, list[Any]]
+Lists: TypeAlias = Mapping[Any, list[Any]]
 # When two values cross, they are about as near to the old ones by position as by rank.
 _FAR_NEARER = 3
 # How to settle whether a column holds keys or values: in pandas, in polars or PyArrow, in xarray.
 PANDAS_KEYS = (
     "If that column names the rows, use set_index({0!r}); if it holds values, name the index, as "
     "with rename_axis('row')"
+)
+REPEATED_INDEX_KEYS = (
+    "If that column helps to name the rows, use set_index({0!r}, append=True); if it holds values, "
+    "give each row a label of its own"
 )
 FRAME_KEYS = (
     "If that column names the rows, cast it to text, or put it first if it has whole numbers; if it "

@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array, is_a, is_pandas
-from jackfn._data.frame_keys import PANDAS_KEYS, XARRAY_KEYS, Lists, require_rows_in_place
+from jackfn._data.frame_keys import (
+    PANDAS_KEYS,
+    REPEATED_INDEX_KEYS,
+    XARRAY_KEYS,
+    Lists,
+    require_rows_in_place,
+)
 from jackfn._data.numeric import Mismatch, differing, numbers
 
 # In the `attrs` of a stack of frames: how many rows each unit's frame has.
@@ -114,8 +120,8 @@ class PandasLabels(Labels):
     title: the name of a Series
     keys: the values of the columns that may name the rows, in a frame whose index only counts the
         rows. A replicate that has those values in another order is a `Mismatch`.
-    doubtful_keys: the same for an index of whole numbers without a name. These may be labels, or
-        old row numbers that `sort_values` or a filter has left behind.
+    doubtful_keys: the same where keys are less likely. The index may then hold old row numbers
+        that `sort_values` has left behind, or labels that repeat; or the columns have no names.
     """
 
     axes: tuple[Any, ...]
@@ -127,7 +133,7 @@ class PandasLabels(Labels):
     def of(cls, value: Any) -> "PandasLabels":
         name = value.name if value.ndim == 1 else None
         axes, keys = tuple(axis.copy() for axis in value.axes), _keys_of(value)
-        if is_a(value.index, "pandas", "RangeIndex"):
+        if keys and is_a(value.index, "pandas", "RangeIndex") and value.columns.dtype.kind != "i":
             return cls(axes, name, keys)
         return cls(axes, name, doubtful_keys=keys)
 
@@ -140,10 +146,9 @@ class PandasLabels(Labels):
                 value = value.take(_order(found, wanted), axis=axis)
         if self.keys:
             require_rows_in_place(_lists_of(value), self.keys, PANDAS_KEYS)
-        if self.doubtful_keys:
-            require_rows_in_place(
-                _lists_of(value), self.doubtful_keys, PANDAS_KEYS, key_is_first=False
-            )
+        if keys := self.doubtful_keys:
+            remedy = PANDAS_KEYS if value.index.is_unique else REPEATED_INDEX_KEYS
+            require_rows_in_place(_lists_of(value), keys, remedy, key_is_first=False)
         return value
 
     def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
@@ -170,12 +175,16 @@ class PandasLabels(Labels):
 
 def _keys_of(value: Any) -> Lists:
     """The columns that may name the rows of a pandas object, as after `reset_index`."""
+    if value.ndim == 1 or not value.columns.is_unique:
+        return {}
     may_count = value.index.dtype.kind == "i" and value.index.name is None
-    return _lists_of(value) if value.ndim == 2 and may_count and value.columns.is_unique else {}
+    return _lists_of(value) if may_count or not value.index.is_unique else {}
 
 
 def _lists_of(frame: Any) -> Lists:
-    return {name: column.tolist() for name, column in frame.items() if isinstance(name, str)}
+    """The items of each column. Labels that repeat are listed too, as one of the keys."""
+    lists = dict(zip(frame.columns, frame.to_numpy(object).T.tolist()))
+    return lists if frame.index.is_unique else lists | {"the index": frame.index.tolist()}
 
 
 @dataclass(frozen=True, eq=False)

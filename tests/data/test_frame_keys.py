@@ -132,3 +132,32 @@ def test_ranks_under_whole_numbers_that_are_labels():
 
     data = pd.DataFrame({10: [1, 2, 3, 2], 40: [12, -8, 9, -4], 20: [9, 9, 8, 9]})
     assert jack_se(ranked)(data)["mean"].to_numpy() == approx(data.sem().to_numpy())
+
+
+def two_levels(d):
+    return d.groupby("g", sort=False).agg({"y": ["mean"]}).reset_index()
+
+
+def from_tuples(d):
+    return pd.DataFrame([(g, own.y.mean()) for g, own in d.groupby("g", sort=False)])
+
+
+def under_one_region(d):
+    return d.groupby("g", sort=False, as_index=False).y.mean().set_axis(["north", "north"])
+
+
+@pytest.mark.parametrize(
+    "summary, remedy",
+    [
+        (two_levels, "set_index(('g', ''))"),
+        (from_tuples, "set_index(0)"),
+        (under_one_region, "set_index('g', append=True)"),
+    ],
+)
+def test_keys_under_other_names_and_beside_a_repeated_index(summary, remedy):
+    data = pd.DataFrame({"g": G, "y": Y})
+    with pytest.raises(ReplicateError) as refusal:
+        jack_se(summary)(data)
+    assert remedy in str(refusal.value)
+    se = jack_se(lambda d: eval(f"frame.{remedy}", {"frame": summary(d)}))(data)
+    assert se.to_numpy().ravel() == approx(errors(Y))
