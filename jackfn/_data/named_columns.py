@@ -45,6 +45,19 @@ def column_names(data: Any) -> Sequence[Any] | None:
     return list(data) if isinstance(data, dict) else None
 
 
+def in_order_of(names: Sequence[Any], data: Any) -> Any:
+    """A table with its columns, or a Series with its items, in the order of `names`.
+
+    Data that do not have just those names are returned as they are.
+    """
+    own = list(data.index) if is_a(data, "pandas", "Series") else column_names(data)
+    if own is None or own == list(names) or not len(own) == len(names) == len({*own} & {*names}):
+        return data
+    if isinstance(data, dict):
+        return {name: data[name] for name in names}
+    return data.select(names) if is_arrow_like(data) else data[list(names)]
+
+
 def as_vector(values: Any) -> Any:
     """A column in a form that NumPy and Python can read."""
     if is_a(values, "pyarrow", "Array", "ChunkedArray"):

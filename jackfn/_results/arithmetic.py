@@ -16,7 +16,7 @@ import numpy as np
 
 from jackfn._base.types import Array, Function, is_a, is_pandas
 from jackfn._data.structure import Layout, Leaf, layout_of, parts_of
-from jackfn._data.value_labels import NO_LABELS, PandasLabels, PhysicalUnit, XarrayLabels
+from jackfn._data.value_labels import NO_LABELS, PandasLabels, PhysicalUnit, XarrayLabels, unit_of
 from jackfn._results.outcome import Outcome
 
 # Operations that are usually linear in one operand, and then amount to a product with a matrix.
@@ -37,6 +37,8 @@ def elementwise(op: Function, operands: Sequence[Any], layout: Layout) -> Array 
         return None
     assert isinstance(layout, Leaf)
     aligned = isinstance(layout.labels, PandasLabels | XarrayLabels)
+    if aligned and any(map(_has_unit, operands)):
+        return None  # aligning works on bare numbers
     stacks = _aligned(operands, layout) if aligned else list(map(_units_last, operands))
     with np.errstate(all="ignore"):
         values = op(*stacks)
@@ -49,6 +51,12 @@ def _is_array(layout: Layout) -> bool:
         return False
     labels = layout.labels
     return labels is NO_LABELS or isinstance(labels, PhysicalUnit | PandasLabels | XarrayLabels)
+
+
+def _has_unit(operand: Any) -> bool:
+    if isinstance(operand, Outcome):
+        return operand.layout.without_units() is not operand.layout
+    return unit_of(operand) is not None
 
 
 def _units_last(operand: Any) -> Any:

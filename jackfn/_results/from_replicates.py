@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from jackfn._base.docstrings import documented
 from jackfn._base.errors import check_df
-from jackfn._base.types import is_pandas
+from jackfn._base.types import is_a, is_pandas
+from jackfn._data.named_columns import in_order_of
 from jackfn._data.numeric import Mismatch
 from jackfn._data.tabulation import tabulate
 from jackfn._loop.options import Options
@@ -76,6 +77,8 @@ def from_replicates(
     if scale is not None and delete is not None:
         raise ValueError("scale= says how the replicates combine, and so does delete=; give one.")
     layout, table = tabulate(replicates)
+    if is_a(replicates, "polars", "DataFrame") and is_a(estimate, "pandas", "Series"):
+        estimate = in_order_of(replicates.columns, estimate)
     scheme = delete or ByRow()
     labelled = is_pandas(replicates) and len(replicates) == len(table)
     index = replicates.index.copy() if labelled else range(len(table))

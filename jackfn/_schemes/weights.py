@@ -14,7 +14,7 @@ from jackfn._base.errors import check_choice, check_df, listing, warn
 from jackfn._base.types import Array, Call, is_a, is_finite, is_pandas
 from jackfn._data.axes import AxisMoved
 from jackfn._data.containers import PandasRows, is_collection
-from jackfn._data.named_columns import column_names, like, with_column, without_columns
+from jackfn._data.named_columns import column_names, in_order_of, like, with_column, without_columns
 from jackfn._data.sample import Sample
 from jackfn._schemes.design import Design, Stratum
 from jackfn._schemes.per_row import per_row_floats
@@ -147,8 +147,8 @@ def scales(scale: Any, names: Sequence[Any]) -> Array:
     """The factor on each named replicate's squared deviations, from one number or one for each."""
     count = len(names)
     require_two(count, "replicate", _ALL_REPLICATES)
-    if is_pandas(scale) and scale.index.dtype.kind != "i" and set(scale.index) == set(names):
-        scale = scale.reindex(names)
+    if is_pandas(scale) and scale.index.dtype.kind != "i":
+        scale = in_order_of(names, scale)
     try:
         factors = np.broadcast_to(np.array(scale, float), count)
     except (TypeError, ValueError):

@@ -12,7 +12,15 @@ from astropy.utils.masked import Masked
 from pytest import approx
 from support import X, plain_loop, plain_se
 
-from jackfn import JackknifeWarning, ReplicateError, average, from_replicates, jack_se, jackknife
+from jackfn import (
+    JackknifeWarning,
+    ReplicateError,
+    average,
+    combine,
+    from_replicates,
+    jack_se,
+    jackknife,
+)
 from jackfn._data.structure import layout_of
 
 G = np.arange(12) % 3
@@ -183,3 +191,16 @@ def test_a_percentage_is_no_proportion_for_the_logit():
         result.ci(transform="logit")
     ends = result.map(lambda value: value.to("")).ci(transform="logit")
     assert list(map(float, ends)) == approx(jackknife(np.mean)(shares / 100).ci(transform="logit"))
+
+
+def test_a_percentage_beside_a_series():
+    frame = pd.DataFrame({"a": [1.0, 2, 4, 9], "b": [3.0, 1, 2, 2]})
+    means, share = jackknife(lambda d: d.mean())(frame), jackknife(np.mean)(10 * X * u.percent)
+    for other in share, 25 * u.percent:
+        wanted = combine(lambda a, b=other: a + b, *([means, share] if other is share else [means]))
+        assert np.asarray((means + other).replicates) == approx(np.asarray(wanted.replicates))
+
+
+def test_the_estimate_is_matched_with_the_columns_of_polars_replicates():
+    replicates = pl.DataFrame({"a": [1.0, 2, 3], "b": [11.0, 12, 13]})
+    assert from_replicates(replicates, pd.Series({"b": 12.0, "a": 2.0})).bias == approx([0, 0])
