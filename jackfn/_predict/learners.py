@@ -7,11 +7,12 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from jackfn._base.errors import listing
+from jackfn._base.errors import listing, warn
 from jackfn._base.memory import require_memory
-from jackfn._base.types import Array, Function, compose, is_a, is_sparse
-from jackfn._data.containers import Container, container, is_collection
-from jackfn._data.named_columns import column_names
+from jackfn._base.types import Array, Function, compose, is_a, is_pandas, is_sparse
+from jackfn._data.axes import container_along
+from jackfn._data.containers import Container, is_collection
+from jackfn._data.named_columns import column_names, in_order_of
 from jackfn._data.sample import Sample, missing_rows, sample_of
 from jackfn._predict.quantities import PhysicalUnits, in_units, magnitudes, units_of
 
@@ -59,6 +60,9 @@ def _fit_function(fit: Function, /, *args: Any, **kwargs: Any) -> Any:
             f"The learner returned a {type(predict).__name__}, but must return a function "
             "predict(X); for a fitted model, return model.predict."
         )
+    _, y, *_ = args
+    if is_a(y, "pandas", "DataFrame") and y.shape[1] > 1:  # the targets are matched by name
+        return compose(partial(in_order_of, list(y.columns)), predict)
     return predict
 
 
@@ -159,7 +163,15 @@ def _columns(places: Array, X: Any) -> Any:
 
 def predictions(predict: Function, rows: Any, count: int, unit: PhysicalUnits) -> Array:
     """A copy of `predict(rows)` as plain numbers in `unit`, checked to have `count` rows."""
-    values = _unstacked(np.array(magnitudes(_dense(predict(rows)), unit, "The prediction")))
+    index = rows.index if is_pandas(rows) else None  # read first: `predict` may sort in place
+    predicted = predict(rows)
+    if is_pandas(predicted) and _is_shuffled(predicted.index, index):
+        warn(
+            "predict returned the labels of its rows in another order, but jackfn pairs "
+            "predictions with rows by position. End it with .loc[X.index]; if those labels do not "
+            "name the rows, end it with .to_numpy()."
+        )
+    values = _unstacked(np.array(magnitudes(_dense(predicted), unit, "The prediction")))
     if values.ndim == 0:  # a model that predicts one value everywhere
         values = np.full(count, values)
     if len(values) != count:
@@ -167,6 +179,16 @@ def predictions(predict: Function, rows: Any, count: int, unit: PhysicalUnits) -
             f"predict returned {len(values)} predictions for {count} rows; return one for each"
         )
     return values
+
+
+def _is_shuffled(found: Any, of_rows: Any) -> bool:
+    """Whether the index of some predictions is that of their rows, in another order.
+
+    New numbers 0, 1, 2 and so on say nothing, and two labels may be swapped by chance.
+    """
+    if of_rows is None or found.equals(of_rows) or not 2 < len(found) == len(of_rows):
+        return False
+    return not is_a(found, "pandas", "RangeIndex") and set(found) == set(of_rows)
 
 
 def _dense(values: Any) -> Any:
@@ -184,7 +206,7 @@ def _unstacked(values: Array) -> Array:
 
 
 def row_format_of(data: Any) -> RowFormat:
-    if (names := column_names(data)) is not None:
+    if not is_a(data, "xarray", "DataArray") and (names := column_names(data)) is not None:
         return list(names)
     shape = _shape(data)
     return None if shape is None else shape[1:]
@@ -204,7 +226,7 @@ def _shape(data: Any) -> tuple[int, ...] | None:
 
 def new_rows(data: Any, expected: RowFormat, units: PhysicalUnits) -> Container:
     """The rows to predict, which must have the columns of the training rows, in their `units`."""
-    rows = container(data, "X_new")
+    rows = container_along(0, data, "X_new")
     found = row_format_of(rows.data)
     if expected is not None and found != expected and rows.n:
         given, wanted = _describe(found), _describe(expected)
@@ -217,7 +239,7 @@ def new_rows(data: Any, expected: RowFormat, units: PhysicalUnits) -> Container:
             )
         raise ValueError(f"X_new has {given}, but the training data have {wanted}. {remedy}")
     converted = in_units(rows.data, units, "X_new", "the training X") if rows.n else rows.data
-    return rows if converted is rows.data else container(converted, "X_new")
+    return rows if converted is rows.data else container_along(0, converted, "X_new")
 
 
 def _describe(row_format: RowFormat) -> str:

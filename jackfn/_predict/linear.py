@@ -1,6 +1,7 @@
 """The linear learners, `least_squares` and `polynomial`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from jackfn._base.docstrings import documented
 from jackfn._base.errors import check_count, check_flag
-from jackfn._base.types import Array, Function, is_sparse
+from jackfn._base.types import Array, Function, is_sparse, is_xarray
+from jackfn._data.named_columns import column_names, in_order_of
+from jackfn._predict.quantities import PhysicalUnits, in_units, units_of
 
 
 @documented
@@ -121,6 +124,9 @@ class LinearModel:
     _features: Features
     _intercept: float | Array
     _slopes: Array
+    # The names and physical units of the training columns, where they had any.
+    _names: Sequence[Any] | None = None
+    _units: PhysicalUnits = None
 
     def __repr__(self) -> str:
         return "<jackfn predict(X): a fitted linear model>"
@@ -131,13 +137,17 @@ class LinearModel:
         Parameters
         ----------
         X : array_like
-            The rows, with the columns of the training data.
+            The rows, with the columns of the training data. Named columns may be in any order.
 
         Returns
         -------
         ndarray
             A prediction for each row.
         """
+        if self._names:
+            X = in_order_of(self._names, X)
+        if self._units is not None and units_of(X) is not None:
+            X = in_units(X, self._units, "X", "the training X")
         values = self._features(X) @ self._slopes
         values += self._intercept
         return np.asarray(values)
@@ -215,8 +225,11 @@ class Linear:
             problem.matrix / np.where(lengths, lengths, 1), problem.rhs
         )
         if rank < len(lengths):
-            return problem.model(np.linalg.lstsq(problem.matrix, problem.rhs)[0], problem.y_mean)
-        return problem.model((scaled.T / lengths).T, problem.y_mean)
+            slopes = np.linalg.lstsq(problem.matrix, problem.rhs)[0]
+        else:
+            slopes = (scaled.T / lengths).T
+        names = None if is_xarray(X) else column_names(X)
+        return replace(problem.model(slopes, problem.y_mean), _names=names, _units=units_of(X))
 
     def _problem(self, X: Any, y: Any, sample_weight: Any) -> _Problem:
         raw, y = Features(None)(X), np.asarray(y.toarray() if is_sparse(y) else y, float)

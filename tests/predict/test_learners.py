@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 from scipy import sparse
 from sklearn.base import ClassifierMixin
@@ -140,3 +141,41 @@ def test_unnamed_rows_after_training_on_a_frame_are_told_how_to_make_one():
     expected = np.array(jack_predict(least_squares())(ROWS, CLASSES)(rows))
     for frame in pd.DataFrame(rows, columns=X.columns), X.iloc[[0]]:
         assert np.array(predict(frame)) == approx(expected)
+
+
+def test_predictions_in_another_order_warn_and_the_remedy_helps():
+    X = pd.DataFrame({"g": [0, 1] * 6})
+    y = 100.0 * X.g + np.arange(12) % 3
+
+    def by_group(X, y, finish=lambda values, Z: values):
+        means = y.groupby(X.g).mean()
+        return lambda Z: finish(pd.concat([0 * own.g + means[g] for g, own in Z.groupby("g")]), Z)
+
+    with pytest.warns(JackknifeWarning, match=r"\.loc\[X.index\]"):
+        cross_validate(by_group, folds=KFold(3))(X, y)
+    mended = cross_validate(by_group, folds=KFold(3))(X, y, finish=lambda v, Z: v.loc[Z.index])
+    assert mended.error == approx(cross_validate(least_squares(), folds=KFold(3))(X, y).error)
+
+
+def test_several_targets_are_matched_by_name():
+    y = pd.DataFrame(ROWS * [1, 50], columns=["low", "high"])
+
+    def means_of(names):
+        return lambda X, y: lambda Z: pd.DataFrame(y[names].mean().to_dict(), range(len(Z)))
+
+    errors = [
+        cross_validate(means_of(names))(ROWS, y).error for names in (y.columns, y.columns[::-1])
+    ]
+    assert errors[0] == approx(errors[1])
+
+
+def test_a_fitted_linear_model_matches_columns_by_name():
+    X = pd.DataFrame(ROWS, columns=["a", "b"])
+    y = 10 * X.a + X.b
+    assert least_squares()(X, y)(X[["b", "a"]]) == approx(y.to_numpy())
+
+
+def test_new_rows_in_a_data_array():
+    X = xr.DataArray(ROWS, {"id": range(60), "axis": ["a", "b"]})
+    found, wanted = (jack_predict(least_squares())(own, CLASSES)(own[:3]) for own in (X, ROWS))
+    assert np.array(found) == approx(np.array(wanted))

@@ -99,3 +99,7 @@ def test_rows_that_list_quantities_of_several_kinds():
 
     predict = jack_predict(fit)([(x * u.km, 1 * u.s) for x in KM], KG)
     assert np.array(predict([(x * u.m, 1 * u.s) for x in NEW])) == approx(EXPECTED)
+
+
+def test_a_fitted_linear_model_converts_its_rows():
+    assert polynomial(1)(KM * u.km, 2 * KM)([1000] * u.m) == approx([2])
