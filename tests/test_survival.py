@@ -130,3 +130,8 @@ def test_a_horizon_in_another_physical_unit(make):
     assert found.replicates == approx(
         plain_loop(make(3.5), np.array(TIME), np.array(EVENT)).ravel()
     )
+
+
+def test_events_coded_minus_1_and_1_draw_the_warning_too():
+    with pytest.warns(JackknifeWarning, match="pass event == 1"):
+        kaplan_meier(4)(TIME, np.where(EVENT, 1, -1))

@@ -59,9 +59,9 @@ def _warn_of_shifted_codes(event: Any) -> None:
     """R's survival package also codes a censored row as 1 and an event as 2."""
     codes = np.asarray(event, float)
     low, high = codes.min(), codes.max()
-    if 0 < low < high and ((codes == low) | (codes == high)).all():
+    if low < high and 0 not in (low, high) and ((codes == low) | (codes == high)).all():
         warn(
             f"event holds only {low:g} and {high:g}, so both count as events and no row as censored. "
-            f"If {low:g} means censored, pass event == {high:g}. If both are causes, pass event > 0; "
+            f"If {low:g} means censored, pass event == {high:g}. If both are causes, pass event != 0; "
             "a cause's cumulative incidence is then the mean of (time <= t) & (event == cause)."
         )
