@@ -21,6 +21,7 @@ from jackfn._schemes.units import UnitKind
 
 # The units that take their names from the index, and those that are ranges of row numbers.
 _NAMED_BY_INDEX = UnitKind.ROW, UnitKind.SUBSET, UnitKind.UNIT
+_LABELS_COMPARED = 1000  # enough to see that labels repeat, without hashing a long index
 _MARK_LENGTH = 16  # a joint design has the marks of its parts, one after another
 
 
@@ -32,7 +33,7 @@ def marked(outcome: Outcome, *indexes: Sequence[Any]) -> Outcome:
     design = outcome.numbers.design
     # Replicate weights that come without data, through `from_replicates`, are named by the index.
     by_index = design.kind in _NAMED_BY_INDEX or (design.variance_only and not design.n)
-    is_numbered = design.kind.is_run or (by_index and any(map(_only_counts, indexes)))
+    is_numbered = design.kind.is_run or (by_index and not all(map(_names_its_rows, indexes)))
     mark = os.urandom(_MARK_LENGTH // 2).hex()
     return replace(outcome, numbered_in=mark if is_numbered else "", passes=frozenset([mark]))
 
@@ -43,14 +44,16 @@ def passes_behind(*outcomes: Outcome) -> frozenset[str]:
     return frozenset().union(*marks)
 
 
-def _only_counts(index: Any) -> bool:
-    """Whether an index only counts the rows, as 0, 1, 2 or 1, 2, 3 do."""
+def _names_its_rows(index: Any) -> bool:
+    """Whether an index tells the rows apart, and does not only count them as 0, 1, 2 or 1, 2, 3 do."""
     if isinstance(index, range) or is_a(index, "pandas", "RangeIndex"):
-        return True
-    if getattr(getattr(index, "dtype", None), "kind", "") not in ("i", "u") or not len(index):
         return False
+    if is_a(index, "pandas", "Index") and not index[:_LABELS_COMPARED].is_unique:
+        return False
+    if getattr(getattr(index, "dtype", None), "kind", "") not in ("i", "u") or not len(index):
+        return True
     values = np.asarray(index)
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+    return not (values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def with_marks_of(sources: Sequence[Outcome], derived: Outcome) -> Outcome:

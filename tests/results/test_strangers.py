@@ -50,3 +50,8 @@ def test_one_sample_with_names_does_not_vouch_for_another():
     names = [f"subject {k}" for k in range(40)]
     before, after = (effect(control, pd.Series(arm, names)) for arm in (X, Y))
     assert NOTE not in repr(after - before)
+
+
+def test_labels_that_repeat_do_not_vouch_for_a_pairing():
+    mean = jackknife(np.mean)
+    assert NOTE in repr(mean(pd.Series(X, [2020] * 40)) - mean(pd.Series(Y, [2020] * 40)))
