@@ -163,7 +163,20 @@ def prepare(
     plan = (options.delete or ByRow())._plan(sample)
     if by_sample:
         _check_for_samples_by_keyword(f, sample)
+        _check_for_bundled_samples(sample)
     return sample, plan
+
+
+def _check_for_bundled_samples(sample: Sample) -> None:
+    """Under `by_sample`, warn if the only argument may hold several samples, as a dict of arms does."""
+    data = sample.first.data
+    holds_lists = isinstance(data, list | tuple) and is_collection(data[0])
+    has_columns = isinstance(data, Mapping) or len(getattr(data, "shape", ())) > 1
+    if len(sample.parts) == 1 and (holds_lists or has_columns):
+        warn(
+            "by_sample() got one argument, and takes it for one sample. If it holds several samples, "
+            "pass each by position, as in (*samples) or (a, b). If it is one, drop by_sample."
+        )
 
 
 def _check_for_samples_by_keyword(f: Function, sample: Sample) -> None:

@@ -122,3 +122,12 @@ def test_a_third_sample_by_keyword_warns_and_constants_do_not(rng):
     assert se(x, y, z=[0.25, 0.75]) == approx(both)
     for f in lambda x, y, *, grid: difference(x, y), lambda x, y, grid=None: difference(x, y):
         assert jack_se(f, delete=by_sample())(x, y, grid=z) == approx(both)
+
+
+@pytest.mark.parametrize("bundle", [list, np.array, lambda arms: dict(enumerate(arms))])
+def test_samples_in_one_argument_draw_a_warning(bundle):
+    arms = [3.0, 4, 6, 9, 10], [1.0, 3, 4, 6, 9]
+    with pytest.warns(JackknifeWarning, match="pass each by position"):
+        jackknife(lambda both: np.mean(both[0]), delete=by_sample())(bundle(arms))
+    se = jack_se(lambda a, b: np.mean(a) - np.mean(b), delete=by_sample())(*arms)
+    assert se == approx(np.hypot(*map(stats.sem, arms)))
