@@ -61,7 +61,8 @@ def _fit_function(fit: Function, /, *args: Any, **kwargs: Any) -> Any:
             "predict(X); for a fitted model, return model.predict."
         )
     _, y, *_ = args
-    if is_a(y, "pandas", "DataFrame") and y.shape[1] > 1:  # the targets are matched by name
+    # Several targets are matched by name. A classifier returns arrays, and must stay recognisable.
+    if is_a(y, "pandas", "DataFrame") and y.shape[1] > 1 and not classifies(predict):
         return compose(partial(in_order_of, list(y.columns)), predict)
     return predict
 
