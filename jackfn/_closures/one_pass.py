@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from jackfn._base.errors import TraceError, warn
 from jackfn._base.memory import warm_allocator
 from jackfn._base.types import Array, Function
@@ -168,14 +170,14 @@ def prepare(
 
 
 def _check_for_bundled_samples(sample: Sample) -> None:
-    """Under `by_sample`, warn if the only argument may hold several samples, as a dict of arms does."""
+    """Under `by_sample`, warn if the only argument looks like a list of samples: a few long rows."""
     data = sample.first.data
-    holds_lists = isinstance(data, list | tuple) and is_collection(data[0])
-    has_columns = isinstance(data, Mapping) or len(getattr(data, "shape", ())) > 1
-    if len(sample.parts) == 1 and (holds_lists or has_columns):
+    if len(sample.parts) > 1 or not isinstance(data, list | tuple | np.ndarray):
+        return
+    if (count_rows(data[0]) or 0) > len(data):
         warn(
-            "by_sample() got one argument, and takes it for one sample. If it holds several samples, "
-            "pass each by position, as in (*samples) or (a, b). If it is one, drop by_sample."
+            "by_sample() got one argument, and takes it for one sample. If its rows are the samples, "
+            "pass each by position, as in (*samples). If it is one sample, drop by_sample."
         )
 
 

@@ -56,8 +56,8 @@ def tell_apart(columns: Lists, names: Sequence[str]) -> bool:
 def moved_column(found: Lists, wanted: Lists, key_is_first: bool = True) -> Any:
     """A column that may hold keys, and has its items in another order in `found` than in `wanted`.
 
-    `None` if there is none. Otherwise the rows of the two frames cannot be matched by position. `key_is_first` says
-    that the first column is taken for a key even if it could hold ranks.
+    `None` if there is none. Otherwise the rows of the two frames cannot be matched by position.
+    `key_is_first` says that the first column is taken for a key even if it could hold ranks.
     """
     steady = [name for name in wanted if name in found and same_items(found[name], wanted[name])]
     moved = [name for name in steady if _differ(found[name], wanted[name])]

@@ -124,7 +124,7 @@ def test_a_third_sample_by_keyword_warns_and_constants_do_not(rng):
         assert jack_se(f, delete=by_sample())(x, y, grid=z) == approx(both)
 
 
-@pytest.mark.parametrize("bundle", [list, np.array, lambda arms: dict(enumerate(arms))])
+@pytest.mark.parametrize("bundle", [list, np.array])
 def test_samples_in_one_argument_draw_a_warning(bundle):
     arms = [3.0, 4, 6, 9, 10], [1.0, 3, 4, 6, 9]
     with pytest.warns(JackknifeWarning, match="pass each by position"):

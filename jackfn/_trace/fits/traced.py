@@ -88,7 +88,9 @@ class TracedSolver:
             fit.scale = _scale_of(fit, own_part, spoiled)
             for is_doubtful in doubtful_units(fit, fit.scale, problem, point_of, nan_where_unsure):
                 if is_doubtful.mean() > 0.5:
-                    raise NoRule("without some units the solver may fail to start")
+                    raise NoRule(
+                        "its start or bounds shift too far with the units, or near an edge"
+                    )
                 spoiled |= is_doubtful
             x, value = _solutions(fit, fit.scale, own_part, spoiled)
         return Answer(
