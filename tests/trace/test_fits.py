@@ -401,3 +401,22 @@ def test_a_loop_of_loose_fits_warns_and_the_remedy_helps(engine):
 def test_a_loop_of_fits_with_a_kink_warns():
     with pytest.warns(JackknifeWarning, match="mostly noise.*kink"):
         assert jackknife(lambda x: location(abs, x))(X[:101]).engine == "loop"
+
+
+def test_the_real_fits_of_a_small_sample_on_a_curved_ridge_converge():
+    def gamma(x):
+        def loss(p):
+            logs = (p[0] - 1) * np.log(x) - x / p[1] - p[0] * np.log(p[1]) - special.gammaln(p[0])
+            return -logs.sum()
+
+        return optimize.minimize(loss, [2, 3], method="Nelder-Mead").x
+
+    def by_its_equation(x):
+        gap = np.log(x.mean()) - np.log(x).mean()
+        shape = optimize.brentq(lambda a: np.log(a) - special.digamma(a) - gap, 0.1, 99, xtol=1e-14)
+        return np.array([shape, x.mean() / shape])
+
+    x = np.random.default_rng(0).gamma(2, 3, 150)
+    assert_moves_match(
+        jackknife(gamma, engine="trace")(x), jackknife(by_its_equation, engine="loop")(x)
+    )

@@ -34,11 +34,13 @@ class Scale:
         shared: the full sample's polynomial.
         radius: the length of a step of its basis, in standard errors.
         tol: the error that a move may have, in such steps.
+        span: how far to either side, in such steps, a polished call looks for an objective's slope.
     """
 
     shared: Shared
     radius: float
     tol: float
+    span: float
 
     def require_converged(self, answer: Answer, root: Array) -> None:
         gap = np.linalg.solve(self.shared.basis, np.ravel(answer.x) - root)
@@ -83,7 +85,13 @@ class Fit:
         """The root, and the function's first component there."""
         shared = scale.shared
         root = polished_root(
-            self.function, self.x, shared.basis, shared.jacobian, shared.is_objective, scale.tol
+            self.function,
+            self.x,
+            shared.basis,
+            shared.jacobian,
+            shared.is_objective,
+            scale.tol,
+            scale.span,
         )
         scale.require_converged(self.answer, root)
         return root, self.function(root)[0]

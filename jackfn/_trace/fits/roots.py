@@ -84,17 +84,24 @@ def rough_root(function: Function, answer: Array, is_objective: bool) -> Rough:
 
 
 def polished_root(
-    function: Function, start: Array, basis: Array, jacobian: Array, is_objective: bool, tol: float
+    function: Function,
+    start: Array,
+    basis: Array,
+    jacobian: Array,
+    is_objective: bool,
+    tol: float,
+    span: float,
 ) -> Array:
     """The root near `start`, to within `tol` in the coordinates of `basis`.
 
-    `jacobian` is a guess, which is replaced whenever the steps shrink slowly.
+    `jacobian` is a guess, which is replaced whenever the steps shrink slowly. An objective's slope
+    comes from its values at `span` steps to either side.
     """
-    axes, root, last_size = np.eye(len(start)), start, np.inf
+    axes, root, last_size = span * np.eye(len(start)), start, np.inf
     for _ in range(_MOST_POLISHES):
         if is_objective:
             rises = sampled(function, root, basis, axes) - sampled(function, root, basis, -axes)
-            equations = rises[:, 0] / 2
+            equations = rises[:, 0] / (2 * span)
         else:
             equations = function(root)
         step = np.linalg.solve(jacobian, equations)

@@ -29,6 +29,7 @@ _RADIUS = 0.04
 _LEAST_SHARE, _MOST_SHARE = 1e-5, 1e-3
 # Moves that are this much smaller in one direction than in another are rounding there.
 _LEAST_SPREAD = 1e-6
+_SHORTEST_SPAN = 0.1
 _UNITS_AT_ONCE = 2**12
 
 
@@ -149,7 +150,9 @@ def _scale_of(fit: Fit, own_part: Function, spoiled: Array) -> Scale:
     if is_objective and noise > _MOST_SHARE * spread:
         raise NoRule("rounding in its objective hides the part of one unit")
     tol = max(spread * min(max(0.5 / units, _LEAST_SHARE), _MOST_SHARE), noise * is_objective)
-    scale = Scale(shared, radius, tol)
+    # Over a long span the objective's bends distort its slope, and over a short one rounding does.
+    span = min(max(4 * noise / tol, _SHORTEST_SPAN), 1)
+    scale = Scale(shared, radius, tol, span)
     scale.require_converged(fit.answer, rough.centre)
     require_steep_start(fit, scale)
     return scale
