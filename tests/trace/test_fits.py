@@ -420,3 +420,27 @@ def test_the_real_fits_of_a_small_sample_on_a_curved_ridge_converge():
     assert_moves_match(
         jackknife(gamma, engine="trace")(x), jackknife(by_its_equation, engine="loop")(x)
     )
+
+
+@pytest.mark.parametrize(
+    "beyond", [lambda p, loss: np.inf, lambda p, loss: 1e10, lambda p, loss: loss - 1e4 * p[2]]
+)
+def test_a_limit_inside_the_objective_that_a_few_units_pass(beyond, checks_off):
+    rng = np.random.default_rng(1)
+    design = np.c_[np.ones(1000), rng.normal(size=1000), rng.lognormal(size=1000)]
+    inverse, errors = np.linalg.pinv(design), rng.standard_t(5, 1000)
+    errors -= design @ inverse @ errors
+    drops = inverse[2] * errors / (1 - np.einsum("ij,ji->i", design, inverse))
+
+    def fit(X, y):
+        def objective(p):
+            loss = np.sum((X @ p - y) ** 2)
+            return beyond(p, loss) if p[2] < 0 else loss
+
+        return optimize.minimize(objective, [1, 1, 1], method="Nelder-Mead", tol=1e-9).x[1]
+
+    passed, clear = (design @ [1, 2, share * drops.max()] + errors for share in (0.7, 1.2))
+    with pytest.raises(TraceError, match="not finite|jump or a kink"):
+        jackknife(fit, engine="trace")(design, passed)
+    wanted = jackknife(lambda X, y: np.linalg.lstsq(X, y)[0][1])(design, clear)
+    assert_moves_match(jackknife(fit, engine="trace")(design, clear), wanted)

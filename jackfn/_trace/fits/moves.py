@@ -34,6 +34,10 @@ _ROUNDING = 2 * EPSILON
 # A unit that holds more of the Jacobian than this gets a real call. Below it, the iteration contracts.
 _MOST_LEVERAGE = 0.5
 _MOST_ITERATIONS = 40
+# The function is tested at this many of the farthest roots.
+_FARTHEST = 8
+# A miss there that would shift a root by this many tolerances is more than a smooth remainder.
+_WALL = 10
 
 
 class Shared(NamedTuple):
@@ -162,6 +166,31 @@ def roots_of(shared: Shared, own: Array, tol: float) -> tuple[Array, Array, Arra
     value = shared.coefficients[: len(terms), 0] @ terms
     value += np.einsum("tu,tu->u", coefficients[:, 0], terms[: len(coefficients)])
     return z, value, ~(is_tame & has_converged & is_close)
+
+
+def outermost(shared: Shared, z: Array) -> Array:
+    """Of some roots by (axis, unit), the farthest few, and the extremes of each parameter."""
+    if z.shape[1] <= _FARTHEST:
+        return z
+    parameters = shared.basis @ z
+    farthest = np.argpartition(-np.linalg.norm(z, axis=0), _FARTHEST)[:_FARTHEST]
+    return z[:, np.unique([*farthest, *parameters.argmin(axis=1), *parameters.argmax(axis=1)])]
+
+
+def require_no_wall(shared: Shared, function: Function, z: Array, tol: float) -> None:
+    """Check the full sample's polynomial at some roots, which may lie beyond the test points.
+
+    A **wall** is a limit that the function sets itself, as with `if p[2] < 0: return np.inf`.
+    """
+    values = sampled(function, shared.centre, shared.basis, z.T)
+    degree = shared.degree + shared.is_objective
+    terms = monomials(z, degree).T
+    weights = terms @ interpolator(len(z), degree)
+    noise = np.outer(1 + np.linalg.norm(weights, axis=1), shared.rounding)
+    misses = np.maximum(np.abs(values - terms @ shared.coefficients) - noise, 0).T
+    error = _remainder(misses, np.linalg.inv(shared.jacobian), degree, shared.is_objective)
+    if error.max() > _WALL * tol:
+        raise NoRule("its function has a jump or a kink that some units' solutions pass")
 
 
 def _iterated(shared: Shared, own: Array, tol: float) -> tuple[Array, Array]:

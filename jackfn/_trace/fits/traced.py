@@ -12,7 +12,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from jackfn._base.types import Array, Function
-from jackfn._trace.fits.moves import own_degree, points_for, roots_of, shared_polynomial
+from jackfn._trace.fits.moves import (
+    outermost,
+    own_degree,
+    points_for,
+    require_no_wall,
+    roots_of,
+    shared_polynomial,
+)
 from jackfn._trace.fits.problem import Answer, Problem
 from jackfn._trace.fits.real import Fit, Scale, as_stops
 from jackfn._trace.fits.roots import FLAT, sampled
@@ -199,14 +206,17 @@ def _solutions(fit: Fit, scale: Scale, own_part: Function, spoiled: Array) -> tu
     if is_unsure.any():
         raise NoRule(FLAT)
     x, value = np.empty((len(fit.x), units)), np.empty(units)
+    outer_roots = full_root
     for start in range(0, units, _UNITS_AT_ONCE):
         some = slice(start, start + _UNITS_AT_ONCE)
         roots, values, is_unsure = roots_of(shared, own_parts(some), scale.tol)
         x[:, some] = fit.x[:, None] + shared.basis @ (roots - full_root)
         value[some] = fit.answer.value + (values - full_value)
         spoiled[some] |= is_unsure
+        outer_roots = outermost(shared, np.hstack([outer_roots, roots[:, ~spoiled[some]]]))
     if spoiled.mean() > 0.5:
         raise NoRule("its function has a kink, or bends too much over the units' moves")
+    require_no_wall(shared, fit.function, outer_roots, scale.tol)
     x[:, spoiled], value[spoiled] = fit.x[:, None], fit.answer.value
     return x, value
 
