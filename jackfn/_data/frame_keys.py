@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from jackfn._base.errors import warn
 from jackfn._data.numeric import Mismatch
 
 # The items of each column of a frame, by the column's name.
@@ -71,13 +72,22 @@ def moved_column(found: Lists, wanted: Lists, key_is_first: bool = True) -> Any:
     return moved[0] if tell_apart(wanted, steady) and not tell_apart(wanted, in_place) else None
 
 
-def require_rows_in_place(
-    found: Lists, wanted: Lists, remedy: str, key_is_first: bool = True
-) -> None:
-    if (name := moved_column(found, wanted, key_is_first)) is not None:
+def require_rows_in_place(found: Lists, wanted: Lists, remedy: str) -> None:
+    if (name := moved_column(found, wanted)) is not None:
         raise Mismatch(
             f"has its rows in the order {found[name][:8]} of column {name!r}",
             f"has {wanted[name][:8]}. {remedy.format(name)}",
+        )
+
+
+def warn_of_moved_rows(found: Lists, wanted: Lists, remedy: str) -> None:
+    """The mild form of `require_rows_in_place`, for columns that are less likely to be keys."""
+    name = moved_column(found, wanted, key_is_first=False)
+    # Where no column has new values, as in a table of ranks, nothing says that rows have moved.
+    if name is not None and not all(same_items(found.get(own, []), wanted[own]) for own in wanted):
+        warn(
+            f"Some replicates have the items of {name!r} in another order than the estimate, so "
+            f"their rows may be mixed up, and the error wrong. {remedy.format(name)}."
         )
 
 

@@ -17,6 +17,7 @@ from jackfn._data.frame_keys import (
     XARRAY_KEYS,
     Lists,
     require_rows_in_place,
+    warn_of_moved_rows,
 )
 from jackfn._data.numeric import Mismatch, differing, numbers
 
@@ -120,8 +121,9 @@ class PandasLabels(Labels):
     title: the name of a Series
     keys: the values of the columns that may name the rows, in a frame whose index only counts the
         rows. A replicate that has those values in another order is a `Mismatch`.
-    doubtful_keys: the same where keys are less likely. The index may then hold old row numbers
-        that `sort_values` has left behind, or labels that repeat; or the columns have no names.
+    doubtful_keys: the same where keys are less likely, and only draw a warning. The index may hold old
+        row numbers that `sort_values` has left behind, or labels that repeat; or the columns have no
+        names.
     """
 
     axes: tuple[Any, ...]
@@ -148,7 +150,7 @@ class PandasLabels(Labels):
             require_rows_in_place(_lists_of(value), self.keys, PANDAS_KEYS)
         if keys := self.doubtful_keys:
             remedy = PANDAS_KEYS if value.index.is_unique else REPEATED_INDEX_KEYS
-            require_rows_in_place(_lists_of(value), keys, remedy, key_is_first=False)
+            warn_of_moved_rows(_lists_of(value), keys, remedy)
         return value
 
     def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
@@ -202,8 +204,7 @@ class XarrayLabels(Labels):
             if not found.equals(wanted):
                 value = value.isel({dim: _order(found, wanted)})
             if keys := _coordinates_along(self.like, dim):
-                found_keys = _coordinates_along(value, dim)
-                require_rows_in_place(found_keys, keys, XARRAY_KEYS, key_is_first=False)
+                warn_of_moved_rows(_coordinates_along(value, dim), keys, XARRAY_KEYS)
         return value.transpose(*dims).to_numpy()
 
     def attach(self, values: Array, units: Sequence[Any] | None) -> Any:
@@ -236,12 +237,15 @@ class XarrayLabels(Labels):
 def _coordinates_along(array: Any, dim: Hashable) -> Lists:
     """The coordinates that may name the places of a dimension without an index of its own.
 
-    The values of a vector are listed too, under the name "", since a coordinate may only rank them.
+    The sum of the values at each place is listed too, under the name "", since a coordinate may only
+    rank them.
     """
     if dim in array.coords:
         return {}
     found = {name: own.values.tolist() for name, own in array.coords.items() if own.dims == (dim,)}
-    return found | {"": array.values.tolist()} if found and array.ndim == 1 else found
+    if not found:
+        return {}
+    return found | {"": array.sum([own for own in array.dims if own != dim]).values.tolist()}
 
 
 @dataclass(frozen=True, eq=False)

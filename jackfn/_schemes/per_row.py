@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._base.errors import listing
+from jackfn._base.errors import listing, warn
 from jackfn._base.types import Array, Places, is_a, is_pandas, read_only
 from jackfn._data.containers import is_collection
 from jackfn._data.named_columns import as_vector, column_names
@@ -61,11 +61,14 @@ def per_row_values(values: Any, sample: Sample, what: str) -> Any:
             "give one value per row."
         )
     if own_index is not None and _is_reordered(own_index, sample.index()):
-        raise ValueError(
+        message = (
             f"{what} has the data's index in another order, and jackfn pairs by position. Name the "
             "column instead, or put the values in the order of the rows: for a unique index, with "
             "labels.loc[data.index] in pandas, or labels.reindex_like(data) in xarray."
         )
+        if is_pandas(values) and own_index.is_unique:
+            raise ValueError(message)
+        warn(message)
     if len(missing := np.flatnonzero(missing_rows(values))):
         raise ValueError(
             f"{what} has missing values, at row numbers {listing(missing.tolist())}. "

@@ -279,16 +279,16 @@ def test_labels_in_another_order_are_refused():
         jack_se(lambda d: d.v.mean(), delete=by_group(d.kind))(d[::-1])
 
 
-def test_the_same_under_an_index_with_repeats_and_in_xarray():
+def test_they_draw_a_warning_under_an_index_with_repeats_and_in_xarray():
     y, g = np.array([5.0, 1, 6, 2, 9, 3, 8, 4]), np.array([0, 1, 0, 1, 2, 3, 2, 3])
     wanted = np.sqrt(3 * np.var([y[g != group].mean() for group in range(4)]))
     d = pd.DataFrame({"y": y, "g": g}, index=[0, 1, 2, 3] * 2)
-    with pytest.raises(ValueError, match="another order"):
+    with pytest.warns(UserWarning, match="another order"):
         jack_se(lambda d: d.y.mean(), delete=by_group(d.g))(d.sort_values("y"))
     assert jack_se(lambda d: d.y.mean(), delete=by_group("g"))(d.sort_values("y")) == approx(wanted)
     values, labels = (xr.DataArray(own, {"id": range(8)}) for own in (y, g))
     values = values.sortby(values)
-    with pytest.raises(ValueError, match="another order"):
+    with pytest.warns(UserWarning, match="another order"):
         jack_se(np.mean, delete=by_group(labels))(values)
     se = jack_se(np.mean, delete=by_group(labels.reindex_like(values)))(values)
     assert float(se) == approx(wanted)

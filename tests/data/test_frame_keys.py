@@ -1,5 +1,7 @@
 """A column that names a frame's rows is never taken for values in silence."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -120,7 +122,7 @@ def test_old_row_numbers_are_not_taken_for_labels(then):
         return then(d.groupby("g", sort=False, as_index=False).y.mean())
 
     data = pd.DataFrame({"g": [3, 1, 2] * 3, "y": [30, 10, 20, 31, 11, 21, 32, 12, 22.0]})
-    with pytest.raises(ReplicateError, match=r"set_index\('g'\)"):
+    with pytest.warns(JackknifeWarning, match=r"set_index\('g'\)"):
         jack_se(by_appearance)(data)
     se = jack_se(lambda d: by_appearance(d).set_index("g"))(data)
     assert se.y.to_numpy() == approx(2 / 3)
@@ -132,6 +134,8 @@ def test_ranks_under_whole_numbers_that_are_labels():
 
     data = pd.DataFrame({10: [1, 2, 3, 2], 40: [12, -8, 9, -4], 20: [9, 9, 8, 9]})
     assert jack_se(ranked)(data)["mean"].to_numpy() == approx(data.sem().to_numpy())
+    ranks = jack_se(lambda d: ranked(d)[["rank"]])(data)
+    assert ranks["rank"].to_numpy() == approx(jack_se(lambda d: ranked(d)["rank"])(data).to_numpy())
 
 
 def two_levels(d):
@@ -156,8 +160,10 @@ def under_one_region(d):
 )
 def test_keys_under_other_names_and_beside_a_repeated_index(summary, remedy):
     data = pd.DataFrame({"g": G, "y": Y})
-    with pytest.raises(ReplicateError) as refusal:
+    objects = pytest.raises if summary is two_levels else pytest.warns
+    with objects(
+        ReplicateError if summary is two_levels else JackknifeWarning, match=re.escape(remedy)
+    ):
         jack_se(summary)(data)
-    assert remedy in str(refusal.value)
     se = jack_se(lambda d: eval(f"frame.{remedy}", {"frame": summary(d)}))(data)
     assert se.to_numpy().ravel() == approx(errors(Y))

@@ -176,7 +176,7 @@ def test_a_coordinate_that_is_no_index():
         means = a.mean("t").drop_vars("name")
         return means.assign_coords(rank=("s", means.values.argsort()))
 
-    with pytest.raises(ReplicateError, match="swap_dims"):
+    with pytest.warns(JackknifeWarning, match="swap_dims"):
         jack_se(in_order)(data)
     assert jack_se(lambda a: in_order(a).swap_dims(s="name"))(data).values == approx(wanted)
     assert jack_se(with_ranks)(data).values == approx(wanted)
