@@ -48,10 +48,13 @@ def column_names(data: Any) -> Sequence[Any] | None:
 def in_order_of(names: Sequence[Any], data: Any) -> Any:
     """A table with its columns, or a Series with its items, in the order of `names`.
 
-    Data that do not have just those names are returned as they are.
+    Data that do not have just those names are returned as they are. So are data whose names are only
+    the default numbers 0, 1, 2 and so on.
     """
     own = list(data.index) if is_a(data, "pandas", "Series") else column_names(data)
-    if own is None or own == list(names) or not len(own) == len(names) == len({*own} & {*names}):
+    if own is None or own in (list(names), list(range(len(own)))):
+        return data
+    if not len(own) == len(names) == len({*own} & {*names}):
         return data
     if isinstance(data, dict):
         return {name: data[name] for name in names}

@@ -9,7 +9,7 @@ import numpy as np
 
 from jackfn._base.errors import listing, warn
 from jackfn._base.memory import require_memory
-from jackfn._base.types import Array, Function, compose, is_a, is_pandas, is_sparse
+from jackfn._base.types import Array, Function, compose, is_a, is_pandas, is_sparse, is_xarray
 from jackfn._data.axes import container_along
 from jackfn._data.containers import Container, is_collection
 from jackfn._data.named_columns import column_names, in_order_of
@@ -62,8 +62,9 @@ def _fit_function(fit: Function, /, *args: Any, **kwargs: Any) -> Any:
         )
     _, y, *_ = args
     # Several targets are matched by name. A classifier returns arrays, and must stay recognisable.
-    if is_a(y, "pandas", "DataFrame") and y.shape[1] > 1 and not classifies(predict):
-        return compose(partial(in_order_of, list(y.columns)), predict)
+    names = None if is_xarray(y) else column_names(y)
+    if names and len(names) > 1 and not classifies(predict):
+        return compose(partial(in_order_of, names), predict)
     return predict
 
 
@@ -189,7 +190,7 @@ def _is_shuffled(found: Any, of_rows: Any) -> bool:
     """
     if of_rows is None or found.equals(of_rows) or not 2 < len(found) == len(of_rows):
         return False
-    return not is_a(found, "pandas", "RangeIndex") and set(found) == set(of_rows)
+    return set(found) == set(of_rows) and list(found) != list(range(len(found)))
 
 
 def _dense(values: Any) -> Any:
@@ -207,7 +208,9 @@ def _unstacked(values: Array) -> Array:
 
 
 def row_format_of(data: Any) -> RowFormat:
-    if not is_a(data, "xarray", "DataArray") and (names := column_names(data)) is not None:
+    if is_a(data, "xarray", "DataArray"):  # the names of its further dimensions, and their labels
+        return [name for dim in data.dims[1:] for name in (dim, *data.get_index(dim))]
+    if (names := column_names(data)) is not None:
         return list(names)
     shape = _shape(data)
     return None if shape is None else shape[1:]

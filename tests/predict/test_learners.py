@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import xarray as xr
 from pytest import approx
@@ -157,15 +158,15 @@ def test_predictions_in_another_order_warn_and_the_remedy_helps():
     assert mended.error == approx(cross_validate(least_squares(), folds=KFold(3))(X, y).error)
 
 
-def test_several_targets_are_matched_by_name():
-    y = pd.DataFrame(ROWS * [1, 50], columns=["low", "high"])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_several_targets_are_matched_by_name(frame):
+    y = frame({"low": ROWS[:, 0], "high": 50 * ROWS[:, 1]})
 
-    def means_of(names):
-        return lambda X, y: lambda Z: pd.DataFrame(y[names].mean().to_dict(), range(len(Z)))
+    def means_of(*names):
+        return lambda X, y: lambda Z: frame({name: [y[name].mean()] * len(Z) for name in names})
 
-    errors = [
-        cross_validate(means_of(names))(ROWS, y).error for names in (y.columns, y.columns[::-1])
-    ]
+    learners = means_of("low", "high"), means_of("high", "low")
+    errors = [cross_validate(learner)(ROWS, y).error for learner in learners]
     assert errors[0] == approx(errors[1])
 
 
@@ -173,9 +174,14 @@ def test_a_fitted_linear_model_matches_columns_by_name():
     X = pd.DataFrame(ROWS, columns=["a", "b"])
     y = 10 * X.a + X.b
     assert least_squares()(X, y)(X[["b", "a"]]) == approx(y.to_numpy())
+    numbered = pd.DataFrame(ROWS, columns=[1, 0])
+    assert least_squares()(numbered, y)(pd.DataFrame(ROWS)) == approx(y.to_numpy())
 
 
 def test_new_rows_in_a_data_array():
     X = xr.DataArray(ROWS, {"id": range(60), "axis": ["a", "b"]})
     found, wanted = (jack_predict(least_squares())(own, CLASSES)(own[:3]) for own in (X, ROWS))
     assert np.array(found) == approx(np.array(wanted))
+    for other in X[:2].T, X[:2].sel(axis=["b", "a"]):
+        with pytest.raises(ValueError, match="same columns"):
+            jack_predict(least_squares())(X, CLASSES)(other)
