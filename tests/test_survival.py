@@ -135,3 +135,11 @@ def test_a_horizon_in_another_physical_unit(make):
 def test_events_coded_minus_1_and_1_draw_the_warning_too():
     with pytest.warns(JackknifeWarning, match="pass event == 1"):
         kaplan_meier(4)(TIME, np.where(EVENT, 1, -1))
+
+
+def test_narrow_times_at_the_horizon():
+    time, event = np.repeat([0.1, 0.2, 0.3, 0.4], 10).astype("f4"), np.ones(40)
+    assert kaplan_meier(0.2)(time, event) == approx(0.5)
+    with pytest.warns(JackknifeWarning, match="widens narrow floats"):
+        jackknife(kaplan_meier(0.2))(time, event)
+    assert jackknife(kaplan_meier(0.2))(time.astype(float).round(3), event).estimate == approx(0.5)

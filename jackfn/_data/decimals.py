@@ -38,7 +38,7 @@ def has_decimals(data: Any) -> bool:
     return False
 
 
-def _is_narrow(dtype: Any) -> bool:
+def is_narrow(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8
 
 
@@ -47,14 +47,14 @@ def _narrow_arrays(data: Any) -> Iterator[Array]:
         for column in data.values():
             yield from _narrow_arrays(column)
     elif type(data) is np.ndarray or is_a(data, "pandas", "Series"):
-        if _is_narrow(data.dtype):
+        if is_narrow(data.dtype):
             yield np.asarray(data)
     elif is_pandas(data):
         yield from (np.asarray(data.iloc[:, place]) for place in _narrow_places(data))
 
 
 def _narrow_places(frame: Any) -> list[int]:
-    return [place for place, dtype in enumerate(frame.dtypes) if _is_narrow(dtype)]
+    return [place for place, dtype in enumerate(frame.dtypes) if is_narrow(dtype)]
 
 
 def converted(data: Any, widened: Any, convert: Callable[[Array], Array]) -> Any:

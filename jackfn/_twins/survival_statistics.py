@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.errors import warn
+from jackfn._data.decimals import is_narrow
 from jackfn._data.value_labels import unit_of
 from jackfn._formulas import life_table
 from jackfn._loop.held_warnings import is_holding
@@ -49,6 +50,8 @@ class SurvivalStatistic:
         if self._unit is not None and (unit := unit_of(time)) is not None:
             converted = (horizons * self._unit).to(unit)
             horizons = np.asarray(getattr(converted, "magnitude", converted))
+        if is_narrow(dtype := getattr(time, "dtype", None)):
+            horizons = horizons.astype(dtype).astype(float)  # a float32 time of 0.2 is at 0.2
         value = _expected_payoff(payoffs, horizons, cause, time, event)
         if not is_holding():  # a replicate may have lost the only censored row
             _warn_of_shifted_codes(event)
