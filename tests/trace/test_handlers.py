@@ -10,6 +10,8 @@ from scipy import optimize, stats
 from support import plain_loop, plain_se
 
 from jackfn import TraceError, jack_se, jackknife
+from jackfn._trace.proxies.standin import Proxy
+from jackfn._trace.rewriting.rebinding import Alias
 
 X = np.random.default_rng(0).normal(size=600)
 
@@ -157,3 +159,12 @@ def test_a_stop_does_not_kill_the_statistics_own_workers():
             lambda x: sum(pool.map_async(stats.differential_entropy, [x, 2 * x]).get(30)),
             engine="trace",
         )(X)
+
+
+def test_no_class_that_a_statistic_holds_inherits_its_getattr():
+    """See `ArrayStandIn`. The fault needs a miss in CPython's own cache, which no test can arrange."""
+    classes = [Proxy, Alias]
+    for known in classes:
+        classes += known.__subclasses__()
+    hooked = [known for known in classes if hasattr(known, "__getattr__")]
+    assert hooked and all("__getattr__" in vars(known) for known in hooked)

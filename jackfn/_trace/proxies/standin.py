@@ -163,6 +163,10 @@ class ArrayStandIn(StandIn):
 
     __slots__ = ("_base",)
 
+    # Compiled code, such as `brentq`, may go on using a stand-in while a stop is pending. CPython 3.11
+    # can then miss an inherited `__getattr__`, and would never look for one again in this class.
+    __getattr__ = StandIn.__getattr__
+
     def __len__(self) -> int:
         return int(self._session.convert(self._apply(len, (self,), {}), "len"))
 

@@ -116,6 +116,7 @@ class _Self(Alias):
     """A method's `self`, through which its calls of other methods are followed too."""
 
     __slots__ = ()
+    __getattr__ = Alias.__getattr__  # not inherited, for the reason given in `ArrayStandIn`
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:  # for `super` and `isinstance`
