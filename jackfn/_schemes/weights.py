@@ -147,8 +147,8 @@ def scales(scale: Any, names: Sequence[Any]) -> Array:
     """The factor on each named replicate's squared deviations, from one number or one for each."""
     count = len(names)
     require_two(count, "replicate", _ALL_REPLICATES)
-    if is_pandas(scale) and scale.index.dtype.kind != "i":
-        scale = in_order_of(names, scale)
+    if is_pandas(scale):
+        scale = _matched_by_name(scale, names)
     try:
         factors = np.broadcast_to(np.array(scale, float), count)
     except (TypeError, ValueError):
@@ -158,6 +158,21 @@ def scales(scale: Any, names: Sequence[Any]) -> Array:
     if not (np.isfinite(factors).all() and factors.min() >= 0 and factors.any()):
         raise ValueError(f"scale must be finite, not negative and not all zero; got {scale!r:.60}.")
     return factors
+
+
+def _matched_by_name(scale: Any, names: Sequence[Any]) -> Any:
+    """A Series of scales in the order of the replicates, if its index names them."""
+    matched = in_order_of(names, scale)
+    if set(names) != set(range(len(names))):
+        return matched
+    # The numbers 0, 1, 2 and so on may name the replicates, or be left over from a sorted table.
+    if matched is not scale and not np.array_equal(matched, scale):
+        warn(
+            "The index of scale numbers the replicates in another order, but the scales were taken "
+            "by position. Give scale.to_numpy() if that is right. If the numbers name the "
+            "replicates, sort both by them first, as with sort_index()."
+        )
+    return scale
 
 
 def scaled_design(

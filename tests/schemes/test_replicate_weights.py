@@ -90,3 +90,18 @@ def test_scales_are_matched_by_name():
     sets = FILE.iloc[:, 2:]
     scale = pd.Series(np.arange(1.0, 17), sets.columns)
     assert se(sets, scale=scale[::-1]) == se(sets, scale=scale.to_numpy())
+
+
+def test_scales_are_matched_by_numbers_that_are_names():
+    scale = pd.Series(np.arange(1.0, 17), range(1, 17))
+    sets = pd.DataFrame(SETS, columns=scale.index)
+    assert se(sets, scale=scale[::-1]) == se(sets, scale=scale.to_numpy())
+
+
+def test_scales_under_moved_row_numbers_warn_and_each_remedy_works():
+    scale = pd.Series(np.arange(1.0, 17))[::-1]
+    squares = np.square([np.average(Y, weights=own) - np.average(Y, weights=W) for own in SETS.T])
+    with pytest.warns(JackknifeWarning, match="taken by position"):
+        assert se(SETS, scale=scale) == approx(np.sqrt(squares @ np.arange(16, 0, -1)))
+    assert se(SETS, scale=scale.to_numpy()) == approx(np.sqrt(squares @ np.arange(16, 0, -1)))
+    assert se(SETS, scale=scale.sort_index()) == approx(np.sqrt(squares @ np.arange(1, 17)))
