@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jackfn._base.errors import check_df
+from jackfn._base.errors import check_df, listing
 from jackfn._base.types import Array, is_a
 from jackfn._data.numeric import Mismatch, numbers
 from jackfn._data.structure import Branch, Layout
@@ -43,6 +43,8 @@ def flat_df(outcome: Outcome, df: Any) -> Array | None:
 def _flat(layout: Layout, given: Any, name: str, advice: str = "") -> Array:
     """A number for each component, from one number, k numbers, or a value like the estimate."""
     bare = _bare_numbers(layout, given)
+    if bare is not None and bare.shape == (layout.size,) and hasattr(given, "_fields"):
+        return bare[_places_of_components(layout, given._fields, name)]
     if bare is not None and bare.shape in ((), (layout.size,)):
         return np.array(np.broadcast_to(bare, layout.size))
     try:
@@ -55,6 +57,22 @@ def _flat(layout: Layout, given: Any, name: str, advice: str = "") -> Array:
             f"{name} {found}, but the estimate {expected}. Give one number for all the components, "
             f"one for each, or a value like the estimate.{advice}"
         ) from None
+
+
+def _places_of_components(layout: Layout, fields: tuple[str, ...], name: str) -> list[int]:
+    """The place of each component among the fields of a named tuple.
+
+    Fields with other names than the components count by position, unless a name contradicts that.
+    """
+    labels = [layout.label(component) for component in range(layout.size)]
+    if set(labels) == set(fields):
+        return [fields.index(label) for label in labels]
+    if any(field in labels and field != label for field, label in zip(fields, labels)):
+        raise ValueError(
+            f"{name} has the fields {listing(fields)}, but the estimate has {listing(labels)}. "
+            "Use the same names, or give a plain list in the order of the estimate."
+        )
+    return list(range(layout.size))
 
 
 def _bare_numbers(layout: Layout, given: Any) -> Array | None:

@@ -51,6 +51,23 @@ def test_each_field_has_the_structure_and_the_null_is_aligned():
         assert found["means"].to_dict() == approx(dict(zip("ab", wanted)))
 
 
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda d: d.mean(),
+        lambda d: d.mean().to_dict(),
+        lambda d: namedtuple("Means", "a b")(*d.mean()),
+    ],
+)
+def test_a_named_tuple_as_the_null_is_matched_by_its_fields(f):
+    wald_test = jackknife(f)(FRAME).wald_test
+    expected = wald_test([1, 2])
+    assert wald_test(namedtuple("Null", "b a")(2, 1)) == expected
+    assert wald_test(namedtuple("Null", "a other")(1, 2)) == expected
+    with pytest.raises(ValueError, match="same names, or give a plain list"):
+        wald_test(namedtuple("Null", "other a")(2, 1))
+
+
 def test_one_component_is_the_t_test_squared():
     result = jackknife(np.mean, delete=by_group([0, 0, 1, 1, 2, 2]))(A)
     t, wald = result.t_test(2), result.wald_test(2)
