@@ -1,5 +1,8 @@
 """Fits by a solver: the moves match tight refits, and an awkward fit falls back or is right."""
 
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from jackfn import JackknifeWarning, TraceError, by_block, by_group, jackknife
+from jackfn._trace.fits import real
 
 pytestmark = [  # both by scikit-learn 1.10
     pytest.mark.filterwarnings("ignore:'C' was deprecated"),
@@ -444,3 +448,21 @@ def test_a_limit_inside_the_objective_that_a_few_units_pass(beyond, checks_off):
         jackknife(fit, engine="trace")(design, passed)
     wanted = jackknife(lambda X, y: np.linalg.lstsq(X, y)[0][1])(design, clear)
     assert_moves_match(jackknife(fit, engine="trace")(design, clear), wanted)
+
+
+@pytest.mark.parametrize("name", ["Weibull by Nelder-Mead", "negative binomial by BFGS"])
+def test_real_fits_leave_no_copies_of_the_rows_to_the_garbage_collector(name, monkeypatch):
+    model, copies, call_with = MODELS[name], [], real._call_with
+
+    def noting_the_rows(finish, f, twins, args, kwargs):
+        copies.append(weakref.ref(args[0]))
+        return call_with(finish, f, twins, args, kwargs)
+
+    monkeypatch.setattr(real, "_call_with", noting_the_rows)
+    gc.disable()
+    try:
+        jackknife(model.fit, engine="trace")(*model.data(np.random.default_rng(0), 2000))
+        _rehearsed, *polished = copies
+        assert polished and all(copy() is None for copy in polished)
+    finally:
+        gc.enable()

@@ -173,7 +173,8 @@ def _call_with(
     rebind = Rebinder(valfilter(lambda twin: twin.solves or twin.methods, twins), call, {})
     surroundings = Snapshot([f, *args, *kwargs.values()])
     try:
-        value = rebind(f)(*rebind(args), **rebind(kwargs))
+        # `rebind(args)` would keep each call's copy of the rows until the garbage collector runs.
+        value = rebind(f)(*rebind.in_container(args), **rebind.in_container(kwargs))
     finally:
         surroundings.restore()
     if stops:

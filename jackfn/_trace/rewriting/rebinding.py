@@ -195,7 +195,7 @@ class Rebinder:
             for value, made in list(self._made.values())
             if made is not value
             and type(value) in (list, dict)
-            and _identities(made) != _identities(self._in_container(value))
+            and _identities(made) != _identities(self.in_container(value))
         ]
 
     def with_methods(self, twin: Twin, made: Any) -> Any:
@@ -206,6 +206,14 @@ class Rebinder:
         for name in twin.methods:
             setattr(made, name, partial(self(getattr(twin.real, name)), made))
         return made
+
+    def in_container(self, value: Any) -> Any:
+        """A copy only if it holds a function, since the statistic may add to a list of the caller's."""
+        items = list(value.values() if type(value) is dict else value)
+        new = [self(item) if callable(item) else item for item in items]
+        if all(a is b for a, b in zip(items, new)):
+            return value
+        return dict(zip(value, new)) if type(value) is dict else type(value)(new)
 
     def _rebound(self, value: Any) -> Any:
         kind = type(value)
@@ -222,7 +230,7 @@ class Rebinder:
         if kind is MethodType and (method := self(value.__func__)) is not value.__func__:
             return MethodType(method, self._as_self(value.__self__))
         if kind in (list, tuple, dict) and len(value) <= _MOST_ITEMS:
-            return self._in_container(value)
+            return self.in_container(value)
         if kind is partial:
             return partial(self(value.func), *self(value.args), **self(value.keywords))
         if kind is toolz.curry:
@@ -252,14 +260,6 @@ class Rebinder:
         if isinstance(owner, type | Alias):
             return owner
         return _Self(owner, owner, lambda found: self(found) if callable(found) else found)
-
-    def _in_container(self, value: Any) -> Any:
-        """A copy only if it holds a function, since the statistic may add to a list of the caller's."""
-        items = list(value.values() if type(value) is dict else value)
-        new = [self(item) if callable(item) else item for item in items]
-        if all(a is b for a, b in zip(items, new)):
-            return value
-        return dict(zip(value, new)) if type(value) is dict else type(value)(new)
 
     def _copy(self, f: FunctionType) -> Function:
         if id(f.__globals__) not in self._globals:
