@@ -110,16 +110,19 @@ def test_a_killed_worker_is_an_error():
 
 
 def test_a_worker_may_retire_while_warnings_are_errors():
-    """joblib replaces a worker that has grown by 300 MB. It looks at most once a second."""
+    """joblib replaces a worker that has grown by 300 MB since its first task. It looks at most once
+    a second. Each worker here grows in its second task, so six tasks need at least three workers.
+    """
     code = """
 import os, sys, time, numpy as np, jackfn
+caller = os.getpid()
 def process_id(x):
-    if len(x) < 30 and 10 not in x:
-        sys.kept = np.ones(40_000_000)
+    if os.getpid() != caller and hasattr(sys, "has_worked"):
+        sys.kept = np.ones(45_000_000)
         time.sleep(1.1)
-    time.sleep(0.2 * (len(x) < 30 and x[:11].sum() == 55))
+    sys.has_worked = True
     return os.getpid()
-print(len(set(jackfn.jack_replicates(process_id, n_jobs=2, engine="loop")(np.arange(30)))))
+print(len(set(jackfn.jack_replicates(process_id, n_jobs=2, engine="loop")(np.arange(6)))))
 """
     command = [sys.executable, "-W", "error::UserWarning", "-c", code]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
