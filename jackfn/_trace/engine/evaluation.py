@@ -36,9 +36,9 @@ def evaluate(trace: Trace, leaves: Sequence[Replicates], progress: Progress) -> 
 
     small_matrices = trace.uses_lapack and trace.widest <= _WIDEST_FOR_THREADS
     if small_matrices and trace.units > _UNITS_FOR_THREADS and _count_cores() > 1:
-        _in_threads(fill, progress.chunks(trace))
+        _in_threads(fill, trace.chunks())
     else:
-        for chunk in progress.chunks(trace):
+        for chunk in trace.chunks():
             fill(chunk)
 
 

@@ -1,6 +1,5 @@
 """Which units of a split the passes have dealt with, and which ones a new pass holds for."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -32,10 +31,6 @@ class Progress:
     @property
     def left(self) -> int:
         return int(np.count_nonzero(self.pending))
-
-    def chunks(self, trace: Trace) -> Iterator[Chunk]:
-        size, count = trace.chunk_size, len(self.pending)
-        return (Chunk(start, min(start + size, count), size) for start in range(0, count, size))
 
     def wanted(self, trace: Trace, chunk: Chunk) -> Array:
         """Which units of the chunk are pending and pass the guards. All steps are run for them."""

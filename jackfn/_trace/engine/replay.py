@@ -42,7 +42,7 @@ def replay(
     trace = session.trace
     trace.budget.spend(progress.left * (session.operations + 2) * REPLAYED_OPERATION)
     hits = misses = 0
-    for chunk in progress.chunks(trace):
+    for chunk in trace.chunks():
         places = np.flatnonzero(progress.wanted(trace, chunk)).tolist()
         lender, done = chunk.lending(), np.zeros(chunk.size, bool)
         with silenced() as warnings, np.errstate(all="warn", under="ignore"):

@@ -114,9 +114,8 @@ def _for_all_units(trace: Trace, value: Any, steps: list[Any], spoiled: Array) -
         value = constant(trace, value)
     if not isinstance(value, Replicates):
         raise NoRule("its function does not reduce the rows")
-    table, size = np.empty((value.nominal.size, trace.units)), trace.chunk_size
-    for start in range(0, trace.units, size):
-        chunk = Chunk(start, min(start + size, trace.units), size)
+    table = np.empty((value.nominal.size, trace.units))
+    for chunk in trace.chunks():
         units = slice(chunk.start, chunk.stop)
         table[:, units] = chunk.value(value.node)
         for step in steps:  # even an unused one may defer a unit

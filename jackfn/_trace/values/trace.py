@@ -78,6 +78,11 @@ class Trace:
             self.nodes.append(node)
         return node
 
+    def chunks(self) -> Iterator[Chunk]:
+        """All the units, in chunks that suit the steps recorded so far."""
+        size, count = self.chunk_size, self.units
+        return (Chunk(start, min(start + size, count), size) for start in range(0, count, size))
+
     @contextmanager
     def forgetting(self) -> Iterator[Callable[[], list[Node]]]:
         """Drop the steps that the block records. It gets a function that lists them, to run them."""
