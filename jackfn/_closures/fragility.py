@@ -31,7 +31,7 @@ from jackfn._closures.sorted_units import sorted_units
 from jackfn._closures.tied_options import warn_of_dropped_options
 from jackfn._data.numeric import Mismatch
 from jackfn._data.sample import Sample
-from jackfn._data.structure import Layout, layout_of
+from jackfn._data.structure import Layout, layout_of, physical_units
 from jackfn._data.value_labels import unit_of
 from jackfn._loop.held_warnings import silenced
 from jackfn._loop.options import Options
@@ -158,7 +158,7 @@ def _flat_threshold(f: Function, sample: Sample, plan: Plan, threshold: Any) -> 
     try:
         target = float(layout.flatten(threshold)[0])
     except Mismatch:
-        if unit_of(threshold) is not None or (threshold != 0 and _has_unit(layout)):
+        if unit_of(threshold) is not None or (threshold != 0 and physical_units(layout)):
             raise ValueError(f"Give the threshold in the unit of {estimate!r}.") from None
         target = float(np.ravel(threshold)[0])
     if layout.flatten(estimate)[0] == target:
@@ -167,11 +167,6 @@ def _flat_threshold(f: Function, sample: Sample, plan: Plan, threshold: Any) -> 
             "Move the threshold a little to the side that you ask about."
         )
     return target
-
-
-def _has_unit(layout: Layout) -> bool:
-    leaves = layout.leaves(layout.build(np.zeros(1)))
-    return any(leaf.without_units() is not leaf for leaf, _ in leaves)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,18 +57,17 @@ def matrices_differ_in_order(parts: Iterable[Container]) -> bool:
     """Whether data with several axes are among parts that have the same labels in other orders."""
     parts = list(parts)
     return any(map(has_several_axes, parts)) and any(
-        a.nlevels == b.nlevels and _same_labels(a, b) for a, b in clashing_indexes(parts)
+        a.nlevels == b.nlevels and same_labels(a, b) for a, b in clashing_indexes(parts)
     )
 
 
 def overlap_in_part(parts: Iterable[Container]) -> bool:
     """Whether two of the parts share some labels, but not all."""
-    return any(
-        a.nlevels == b.nlevels and not _same_labels(a, b) for a, b in clashing_indexes(parts)
-    )
+    return any(a.nlevels == b.nlevels and not same_labels(a, b) for a, b in clashing_indexes(parts))
 
 
-def _same_labels(a: Any, b: Any) -> bool:
+def same_labels(a: Any, b: Any) -> bool:
+    """Whether two pandas indexes hold the same labels, in any order."""
     return bool(a.isin(b).all() and b.isin(a).all())
 
 

@@ -254,6 +254,13 @@ def _describe(value: Any, depth: int) -> Layout:
     return Branch(kind_of(value), {key: _describe(part, depth + 1) for key, part in parts.items()})
 
 
+def physical_units(layout: Layout) -> list[Any]:
+    """The unit of each part of the value that has one, such as metres."""
+    if isinstance(layout, Branch):
+        return [unit for child in layout.children.values() for unit in physical_units(child)]
+    return [layout.labels.unit] if isinstance(layout.labels, PhysicalUnit) else []
+
+
 def labels_of(value: Any) -> Labels:
     if is_pandas(value):
         return PandasLabels.of(value)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from jackfn._base.types import Array, Function, is_a, is_pandas
-from jackfn._data.structure import Layout, Leaf, layout_of, parts_of
+from jackfn._data.structure import Layout, Leaf, layout_of, parts_of, physical_units
 from jackfn._data.value_labels import NO_LABELS, PandasLabels, PhysicalUnit, XarrayLabels, unit_of
 from jackfn._results.outcome import Outcome
 
@@ -55,7 +55,7 @@ def _is_array(layout: Layout) -> bool:
 
 def _has_unit(operand: Any) -> bool:
     if isinstance(operand, Outcome):
-        return operand.layout.without_units() is not operand.layout
+        return bool(physical_units(operand.layout))
     return unit_of(operand) is not None
 
 

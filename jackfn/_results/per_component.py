@@ -9,8 +9,8 @@ import numpy as np
 from jackfn._base.errors import check_df, listing
 from jackfn._base.types import Array, is_a
 from jackfn._data.numeric import Mismatch, numbers
-from jackfn._data.structure import Branch, Layout
-from jackfn._data.value_labels import PhysicalUnit, unit_of
+from jackfn._data.structure import Branch, Layout, physical_units
+from jackfn._data.value_labels import unit_of
 from jackfn._results.outcome import Outcome
 
 
@@ -78,8 +78,7 @@ def _places_of_components(layout: Layout, fields: tuple[str, ...], name: str) ->
 def _bare_numbers(layout: Layout, given: Any) -> Array | None:
     """`given` as an array, if it is numbers without labels and the components have no units."""
     is_bare = isinstance(given, Number | list | tuple) or type(given) is np.ndarray
-    leaves = [leaf for leaf, _ in layout.leaves(layout.build(np.zeros(layout.size)))]
-    if not is_bare or any(isinstance(leaf.labels, PhysicalUnit) for leaf in leaves):
+    if not is_bare or physical_units(layout):
         return None
     try:
         return numbers(given)
@@ -104,8 +103,8 @@ def require_pure_numbers(layout: Layout, transform: Any) -> None:
     """Refuse a transform for proportions or correlations if a component is in percent or the like."""
     if transform not in ("logit", "fisher"):
         return
-    for leaf, _ in layout.leaves(layout.build(np.zeros(layout.size))):
-        if isinstance(leaf.labels, PhysicalUnit) and _is_a_scaled_ratio(unit := leaf.labels.unit):
+    for unit in physical_units(layout):
+        if _is_a_scaled_ratio(unit):
             raise ValueError(
                 f"transform={transform!r} is for pure numbers, but the statistic is in {unit}. "
                 'Convert it first: result.map(lambda value: value.to("")).'

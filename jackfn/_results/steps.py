@@ -26,7 +26,7 @@ FORMATS = 'To show fewer digits, use a format, as in f"{result:.1f}", or round r
 
 def warn_about_steps(g: Function, sources: Sequence[Outcome], layout: Layout, table: Array) -> None:
     """Warn if g steps between replicates. `table` has its values, which have this `layout`."""
-    with silenced(), np.errstate(all="ignore"):
+    with silenced():
         has_steps = _has_steps(g, sources, layout, table)
     if has_steps:
         warn(

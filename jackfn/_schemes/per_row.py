@@ -15,6 +15,7 @@ from jackfn._base.errors import listing, warn
 from jackfn._base.types import Array, Places, is_a, is_pandas, read_only
 from jackfn._data.containers import is_collection
 from jackfn._data.named_columns import as_vector, column_names
+from jackfn._data.row_labels import same_labels
 from jackfn._data.sample import Sample, missing_rows
 
 _MOST_COLUMN_NAMES = 8  # a longer list is unlikely to be meant as names of columns
@@ -88,7 +89,7 @@ def _is_reordered(index: Any, of_rows: Any) -> bool:
     """Whether `index` has the same labels as the rows, in another order."""
     if getattr(of_rows, "nlevels", 0) != index.nlevels or of_rows.equals(index):
         return False
-    return bool(of_rows.isin(index).all() and index.isin(of_rows).all())
+    return same_labels(of_rows, index)
 
 
 def _advice_on_columns(names: list[Any], sample: Sample, what: str) -> str:
