@@ -121,8 +121,8 @@ def jack_fragility(f: Function, /, threshold: Any = 0, **options: Any) -> Callab
         outcome = run(f, sample, plan, settings, needs="")
         check_premises(f, sample, plan, outcome, settings.n_jobs)
         warn_of_widening(f, sample, sample.parts_in((list(args), kwargs)), outcome)
-        search = _Search(f, sample, plan, settings, outcome, target)
-        return search.reported(*search.fewest_units())
+        search = Search(f, sample, plan, settings, outcome, target)
+        return _reported(search, *search.fewest_units())
 
     return fragility
 
@@ -170,7 +170,7 @@ def _flat_threshold(f: Function, sample: Sample, plan: Plan, threshold: Any) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class Search:
     """One search. Units are known by their numbers in `plan`, and `outcome` is their jackknife."""
 
     f: Function
@@ -181,15 +181,15 @@ class _Search:
     target: float
 
     @property
-    def _estimate(self) -> float:
+    def estimate(self) -> float:
         return float(self.outcome.numbers.estimate[0])
 
     @property
-    def _direction(self) -> int:
-        return 1 if self.target > self._estimate else -1
+    def direction(self) -> int:
+        return 1 if self.target > self.estimate else -1
 
     def _is_past(self, value: float) -> bool:
-        return bool(np.isfinite(value)) and self._direction * (value - self.target) > 0
+        return bool(np.isfinite(value)) and self.direction * (value - self.target) > 0
 
     def _without(self, units: Array) -> float:
         """A real call without these units; NaN if it fails."""
@@ -222,13 +222,13 @@ class _Search:
     def _by_shifts(self) -> tuple[Array, float, Array]:
         """What `fewest_units` gives by shifts alone, and the unranked units that were tried."""
         count, first = len(self.plan.design.units), self.outcome.numbers
-        removed, unranked, value = np.arange(0), np.arange(0), self._estimate
+        removed, unranked, value = np.arange(0), np.arange(0), self.estimate
         places, replicates = first.design.units.places, first.table[:, 0].real
         units = np.arange(len(places)) if isinstance(places, range) else places
         most = max(int(count * _MOST_IN_A_ROUND), 1)
         while usable := int(np.count_nonzero(np.isfinite(replicates))):
             room = min(most, count // 2 - len(removed), usable)
-            gains = self._direction * (replicates - value)
+            gains = self.direction * (replicates - value)
             best = _best(gains, abs(self.target - value), room)
             is_unranked = np.abs(gains[best]) <= 4 * first.epsilon * abs(value)
             unranked = np.append(unranked, units[best[is_unranked]])
@@ -238,7 +238,7 @@ class _Search:
             if not np.isfinite(value) or len(removed) == count // 2:
                 break
             units, replicates = self._jackknife_of_the_rest(removed, value)
-        return np.arange(0), self._estimate, unranked
+        return np.arange(0), self.estimate, unranked
 
     def _shortened(self, units: Array, value: float, too_few: int) -> tuple[Array, float]:
         """The shortest start of `units` that suffices, given that all do and the first `too_few` not."""
@@ -275,30 +275,6 @@ class _Search:
         if plan.rescaled:
             replicates = value + _as_if_reweighted(replicates - value, plan, units)
         return units, replicates
-
-    def reported(self, removed: Array, value: float) -> Fragility:
-        design, layout = self.plan.design, self.outcome.layout
-        names = tuple(design.units[unit] for unit in np.sort(removed).tolist())
-        count, side = len(design.units), "above" if self._direction > 0 else "below"
-        shown = _distinctly(self._estimate, value, self.target)
-        if names:
-            sentence = (
-                f"Leaving out {len(names):,} of {count:,} {design.noun}s ({listing(names)}) takes "
-                f"the statistic from {shown[0]} to {shown[1]}, {side} {shown[2]}."
-            )
-        else:
-            sentence = (
-                f"No set of up to {count // 2:,} of the {count:,} {design.noun}s was found whose "
-                f"removal takes the statistic from {shown[0]} to {side} {shown[2]}."
-            )
-            # The default threshold is out of reach for a p value, which would then seem robust.
-            if self.target == 0 and 0 < self._estimate <= 1:
-                sentence += (
-                    " If the statistic cannot be negative, that says nothing: for a p value, give "
-                    "threshold=0.05."
-                )
-        value, estimate = (layout.build(np.array([own])) for own in (value, self._estimate))
-        return Fragility(names, value, estimate, sentence)
 
 
 def _best(gains: Array, gap: float, room: int) -> Array:
@@ -338,6 +314,32 @@ def _as_if_reweighted(shifts: Array, plan: Plan, units: Array) -> Array:
         factor = count / (count - 1) if count > 1 else np.nan
         by_unit[stratum.places] = (own - np.nansum(own) / max(count, 1)) * factor
     return by_unit[units]
+
+
+def _reported(search: Search, removed: Array, value: float) -> Fragility:
+    """What the user gets, given the units that were `removed` and the `value` without them."""
+    design, layout = search.plan.design, search.outcome.layout
+    names = tuple(design.units[unit] for unit in np.sort(removed).tolist())
+    count, side = len(design.units), "above" if search.direction > 0 else "below"
+    shown = _distinctly(search.estimate, value, search.target)
+    if names:
+        sentence = (
+            f"Leaving out {len(names):,} of {count:,} {design.noun}s ({listing(names)}) takes "
+            f"the statistic from {shown[0]} to {shown[1]}, {side} {shown[2]}."
+        )
+    else:
+        sentence = (
+            f"No set of up to {count // 2:,} of the {count:,} {design.noun}s was found whose "
+            f"removal takes the statistic from {shown[0]} to {side} {shown[2]}."
+        )
+        # The default threshold is out of reach for a p value, which would then seem robust.
+        if search.target == 0 and 0 < search.estimate <= 1:
+            sentence += (
+                " If the statistic cannot be negative, that says nothing: for a p value, give "
+                "threshold=0.05."
+            )
+    value, estimate = (layout.build(np.array([own])) for own in (value, search.estimate))
+    return Fragility(names, value, estimate, sentence)
 
 
 def _distinctly(estimate: float, value: float, target: float) -> list[str]:
