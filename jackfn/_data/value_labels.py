@@ -121,9 +121,9 @@ class PandasLabels(Labels):
     title: the name of a Series
     keys: the values of the columns that may name the rows, in a frame whose index only counts the
         rows. A replicate that has those values in another order is a `Mismatch`.
-    doubtful_keys: the same where keys are less likely, and only draw a warning. The index may hold old
-        row numbers that `sort_values` has left behind, or labels that repeat; or the columns have no
-        names.
+    doubtful_keys: like `keys`, but another order only draws a warning, since these columns are less
+        likely to name the rows. That is so if the index holds old row numbers that `sort_values` has
+        left behind, if its labels repeat, or if the columns have no names.
     """
 
     axes: tuple[Any, ...]

@@ -93,9 +93,8 @@ def _allowed_share(n: int, report: TraceReport) -> float:
     """How much of the spread a difference may be. Rounding grows beside the spread as n does."""
     if report.fitted:  # a few times what the polynomials, and the polish, allow themselves
         return 5e-3
-    if (
-        report.replayed
-    ):  # it often ends in an optimiser, which turns a last digit into its tolerance
+    if report.replayed:
+        # Replay often ends in an optimiser, which turns a last digit into its own tolerance.
         return min(max(1e-6 * n, 1e-4), 1e-2)
     return min(max(1e-9 * n, 1e-7), 1e-3)
 

@@ -36,7 +36,8 @@ _MOST_LEVERAGE = 0.5
 _MOST_ITERATIONS = 40
 # The function is tested at this many of the farthest roots.
 _FARTHEST = 8
-# A miss there that would shift a root by this many tolerances is more than a smooth remainder.
+# If the polynomial misses the function at such a root by enough to shift the root this many
+# tolerances, the function is not smooth. See `require_no_wall`.
 _WALL = 10
 
 
@@ -47,9 +48,9 @@ class Shared(NamedTuple):
         is_objective: whether the function is an objective.
         degree: the degree of the equations.
         own_degree: the degree that the equations of an own part get.
-        coefficients: those of the function, by term and component.
+        coefficients: the function's coefficients, by term and component.
         jacobian: the derivative of the equations at the centre.
-        equations: the equations' coefficients, divided by the Jacobian so that theirs is 1.
+        equations: the equations' coefficients, scaled so that their Jacobian is the identity.
         remainder: how far those equations are off at the test points.
         rounding: the rounding error in each component of the function.
     """

@@ -36,6 +36,7 @@ _RADIUS = 0.04
 _LEAST_SHARE, _MOST_SHARE = 1e-5, 1e-3
 # Moves that are this much smaller in one direction than in another are rounding there.
 _LEAST_SPREAD = 1e-6
+# The least `Scale.span`, in steps of the stencil.
 _SHORTEST_SPAN = 0.1
 _UNITS_AT_ONCE = 2**12
 

@@ -208,7 +208,11 @@ class Rebinder:
         return made
 
     def in_container(self, value: Any) -> Any:
-        """A copy only if it holds a function, since the statistic may add to a list of the caller's."""
+        """A list, tuple or dict with its functions rebound. The rebinder does not remember it.
+
+        The container is copied only if a function in it changes, since the statistic may add to a
+        list of the caller's.
+        """
         items = list(value.values() if type(value) is dict else value)
         new = [self(item) if callable(item) else item for item in items]
         if all(a is b for a, b in zip(items, new)):

@@ -35,7 +35,8 @@ class Trace:
         chunk_size: how many units the steps can work on at once.
         widest: the most numbers that any step holds for one unit.
         is_algebraic: whether every rule and twin so far has vouched to be plain NumPy algebra.
-        in_library_twin: whether such a twin is running. Its steps run only if their values are used.
+        in_library_twin: whether a twin that is not algebraic is running, such as one of SciPy's. The
+            elementwise steps of that twin run only if their values are used.
         uses_lapack: whether a step factorises small matrices, for which threads pay.
         minds_underflow: whether the statistic makes an error of underflow during some operation.
         counts: for some rows' owners, the replicates that say how many of the rows remain.
