@@ -187,7 +187,7 @@ def test_ways_to_call_a_solver_match_a_tight_loop(name, checks_off, no_replay):
     )
 
 
-def test_probit_by_formula_keeps_its_labels():
+def test_probit_by_formula_keeps_its_labels(either_way):
     rng = np.random.default_rng(2)
     frame = pd.DataFrame({"x": rng.normal(size=1500)})
     frame["high"] = (frame.x + rng.normal(size=1500) > 0) * 1.0
